@@ -1,0 +1,3 @@
+from bpmesh.cli import main
+
+main()

@@ -1,0 +1,19 @@
+"""The Python API."""
+
+import os
+from pathlib import Path
+
+from bpmesh.engines import execute, prepare
+from coordinator.results import Engine, Result
+from coordinator.scenario import Scenario
+
+
+def run(
+    scenario: Scenario,
+    *,
+    engine: Engine = "process",
+    out: str | os.PathLike[str] | None = None,
+    trace: bool = False,
+) -> Result:
+    """Run a scenario, and store the run in the folder `out` if one is given."""
+    return execute(prepare(scenario, engine), engine, None if out is None else Path(out), trace)

@@ -1,0 +1,51 @@
+"""The `bpmesh` command. Each subcommand is the function of its name in the module of its name."""
+
+import signal
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from bpmesh.cli.terminal import complain
+from coordinator.errors import InputError, RunError
+
+app = typer.Typer(
+    name="bpmesh",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"bpmesh {version('bpmesh')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _bpmesh(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Emulate link-sharing backpressure routing in a wireless mesh, one process per device.
+
+    Exit status: 0 done, 1 a failed run, 2 bad input, 130 interrupted.
+    """
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="bpmesh")
+    except InputError as error:
+        complain(f"error: {error}")
+        sys.exit(2)
+    except RunError as error:
+        complain(f"error: {error}")
+        sys.exit(1)

@@ -1,0 +1,18 @@
+"""The two ways a run goes wrong, by whose fault it is."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(Exception):
+    """The user's input is wrong. The message names the file, the place and the cause."""
+
+
+class RunError(Exception):
+    """The input was fine, but the run failed: an agent crashed, or the machine let us down."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of an error message that proposes the nearest known word, if one is near."""
+    nearest = difflib.get_close_matches(word, list(known), n=1, cutoff=0.6)
+    return f"; did you mean {nearest[0]!r}?" if nearest else ""

@@ -1,0 +1,49 @@
+"""Who is near whom. Two links conflict when an end of one is near an end of the other."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from coordinator.mesh import Ints, Mesh
+from coordinator.scenario import Interference
+
+_MARGIN = 1 - 1e-9
+"""Keeps the ends of the median link itself from being near by a rounding error."""
+
+
+@dataclass(frozen=True, eq=False)
+class Nearness:
+    """The nodes near node i, itself included, are node[first[i]:first[i + 1]], in index order."""
+
+    first: Ints
+    node: Ints
+
+    @cached_property
+    def sets(self) -> list[frozenset[int]]:
+        return [frozenset(near.tolist()) for near in np.split(self.node, self.first[1:-1])]
+
+    def zone(self, source: int, target: int) -> frozenset[int]:
+        """The nodes whose links conflict with the link from `source` to `target`."""
+        return self.sets[source] | self.sets[target]
+
+
+def interference_radius(mesh: Mesh, interference: Interference) -> float:
+    return interference.range * float(np.median(mesh.lengths)) * _MARGIN
+
+
+def nearness(mesh: Mesh, interference: Interference) -> Nearness:
+    pairs = np.empty((0, 2), dtype=np.int64)
+    if interference.model == "neighbors":
+        pairs = mesh.undirected[0]
+    elif interference.model == "range":
+        radius = interference_radius(mesh, interference)
+        if radius > 0:
+            closer = np.nextafter(radius, 0)
+            pairs = KDTree(mesh.positions).query_pairs(closer, output_type="ndarray")
+    everyone = np.arange(mesh.nodes)
+    one = np.concatenate([everyone, pairs[:, 0], pairs[:, 1]])
+    other = np.concatenate([everyone, pairs[:, 1], pairs[:, 0]])
+    order = np.lexsort((other, one))
+    return Nearness(np.searchsorted(one[order], np.arange(mesh.nodes + 1)), other[order])

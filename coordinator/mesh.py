@@ -1,0 +1,76 @@
+"""The connectivity graph, as every engine sees it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """A strongly connected mesh. Nodes go by index; links are sorted by (source, target)."""
+
+    ids: tuple[str, ...]
+    positions: Floats
+    """One row of 2 or 3 Euclidean coordinates per node; NaN where a node has no position."""
+    source: Ints
+    target: Ints
+    rate: Floats
+    """Each directed link's long-term rate, in packets per slot."""
+    notes: tuple[str, ...] = ()
+    """What was dropped or assumed on the way from the user's file."""
+
+    @property
+    def nodes(self) -> int:
+        return len(self.ids)
+
+    @property
+    def links(self) -> int:
+        """The number of directed links."""
+        return len(self.source)
+
+    @property
+    def placed(self) -> bool:
+        """Whether every node has a position."""
+        return bool(np.isfinite(self.positions).all())
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.ids)}
+
+    @cached_property
+    def link_index(self) -> dict[tuple[int, int], int]:
+        ends = zip(self.source.tolist(), self.target.tolist(), strict=True)
+        return {link: index for index, link in enumerate(ends)}
+
+    @cached_property
+    def first_link(self) -> Ints:
+        """Node i's outgoing links are first_link[i]:first_link[i + 1]."""
+        return np.searchsorted(self.source, np.arange(self.nodes + 1))
+
+    @cached_property
+    def undirected(self) -> tuple[Ints, Ints]:
+        """The undirected links as sorted (low, high) rows, and each directed link's row."""
+        low, high = np.minimum(self.source, self.target), np.maximum(self.source, self.target)
+        keys, row = np.unique(low * self.nodes + high, return_inverse=True)
+        return np.column_stack(np.divmod(keys, self.nodes)), row
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """The length of each undirected link."""
+        ends = self.undirected[0]
+        offsets = self.positions[ends[:, 0]] - self.positions[ends[:, 1]]
+        return np.asarray(np.sqrt((offsets**2).sum(axis=1)))
+
+    @cached_property
+    def neighbors(self) -> list[list[int]]:
+        """Each node's radio neighbors, in index order: those joined to it in either direction."""
+        neighbors: list[list[int]] = [[] for _ in self.ids]
+        for low, high in self.undirected[0].tolist():
+            neighbors[low].append(high)
+            neighbors[high].append(low)
+        return neighbors

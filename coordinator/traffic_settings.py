@@ -1,0 +1,52 @@
+"""The `[traffic]` table of a scenario."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from coordinator import limits
+from coordinator.schema import File, Listed, Name, Table, Word
+
+Kind = Literal["streaming", "bursty"]
+Rate = Annotated[float, Field(ge=0, le=limits.MAX_RATE)]
+
+
+class ListedFlow(Table):
+    """A flow between two named nodes. What it leaves out is drawn as for a random flow."""
+
+    name: Name | None = None
+    source: Name
+    destination: Name
+    kind: Annotated[Kind, Word] | None = None
+    rate: Rate | None = None
+    start: Annotated[int, Field(ge=0, le=limits.MAX_SLOTS)] | None = None
+    duration: Annotated[int, Field(ge=1, le=limits.MAX_SLOTS)] | None = None
+
+
+Flows = Annotated[
+    Annotated[int, Field(ge=1, le=limits.MAX_FLOWS), Tag("<count>")]
+    | Annotated[
+        list[ListedFlow], Field(min_length=1, max_length=limits.MAX_FLOWS), Listed, Tag("<list>")
+    ],
+    Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<count>"),
+]
+
+
+class Traffic(Table):
+    model: Annotated[Literal["mixed", "streaming", "bursty", "trace"], Word] = "mixed"
+    rate: Rate | None = None
+    file: File | None = None
+    flows: Flows | None = None
+
+    @model_validator(mode="after")
+    def _trace_has_its_parts(self) -> Self:
+        if self.model != "trace":
+            if self.file is not None:
+                raise ValueError('file is an arrival trace, and needs model = "trace"')
+        elif self.file is None:
+            raise ValueError('model = "trace" needs file, a table of slot,flow,packets')
+        elif not isinstance(self.flows, list):
+            raise ValueError('model = "trace" needs its flows listed, as [[traffic.flows]]')
+        elif self.rate is not None:
+            raise ValueError('rate has no effect with model = "trace"')
+        return self

@@ -1,0 +1,1 @@
+"""One wireless device. It imports only pyzmq and msgspec: every import is paid once per node."""
