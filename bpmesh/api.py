@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from bpmesh.engines import execute, prepare
+from bpmesh.engines import execute, make_launcher, prepare
 from coordinator.results import Engine, Result
 from coordinator.scenario import Scenario
 
@@ -16,4 +16,5 @@ def run(
     trace: bool = False,
 ) -> Result:
     """Run a scenario, and store the run in the folder `out` if one is given."""
-    return execute(prepare(scenario, engine), engine, None if out is None else Path(out), trace)
+    world = prepare(scenario, engine)
+    return execute(world, make_launcher(world, engine), None if out is None else Path(out), trace)

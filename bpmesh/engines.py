@@ -2,22 +2,63 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import get_args
 
+from coordinator.controls import Controls
+from coordinator.errors import InputError, suggest
+from coordinator.faults import check_faults
+from coordinator.launchers.base import Launcher
 from coordinator.observer import Observer
 from coordinator.recorder import Recorder
-from coordinator.results import Result
+from coordinator.results import Engine, Result
 from coordinator.scenario import Scenario
 from coordinator.world import World, build_world
 
 
 def prepare(scenario: Scenario, engine: str) -> World:
-    return build_world(scenario, engine)
+    """Check all input for this engine, before anything is made or started."""
+    if engine not in get_args(Engine):
+        raise InputError(f"there is no engine {engine!r}{suggest(engine, get_args(Engine))}")
+    world = build_world(scenario, engine)
+    if engine == "fast":
+        from bpmesh.fast import check
+
+        check(world)
+        return world
+    check_faults(world)
+    if engine != "memory":
+        from coordinator.launchers.sockets import check_file_limit
+
+        check_file_limit(world.mesh.nodes)
+    return world
+
+
+def make_launcher(world: World, engine: str) -> Launcher | None:
+    """None for `fast`, which has no agents."""
+    if engine == "process":
+        from coordinator.launchers.process import ProcessLauncher
+
+        return ProcessLauncher()
+    if engine == "memory":
+        from coordinator.launchers.memory import MemoryLauncher
+
+        return MemoryLauncher()
+    return None
 
 
 def execute(
-    world: World, engine: str, out: Path | None, trace: bool, observers: Sequence[Observer] = ()
+    world: World,
+    launcher: Launcher | None,
+    out: Path | None = None,
+    trace: bool = False,
+    observers: Sequence[Observer] = (),
+    controls: Controls | None = None,
 ) -> Result:
-    recorder = Recorder(world, engine, out, trace)
-    from bpmesh.fast import run_fast
+    if launcher is None:
+        from bpmesh.fast import run_fast
 
-    return run_fast(world, recorder, observers)
+        return run_fast(world, Recorder(world, "fast", out, trace), observers)
+    from coordinator.emulation import Emulation
+
+    recorder = Recorder(world, launcher.engine, out, trace)
+    return Emulation(world, launcher, recorder, observers, controls).run()

@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from bpmesh.cli.compare import compare
+from bpmesh.cli.run import run
 from bpmesh.cli.terminal import complain
 from coordinator.errors import InputError, RunError
 
@@ -18,6 +20,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+app.command()(run)
+app.command()(compare)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,0 +1,71 @@
+"""`bpmesh compare`."""
+
+from bpmesh import comparison
+from bpmesh.cli import options
+from bpmesh.cli.conduct import check_conflicts, conduct, show_notes
+from bpmesh.cli.terminal import number, say, show_table
+from bpmesh.engines import make_launcher, prepare
+from coordinator.folder import default_folder
+
+_ROWS = {
+    "streaming_latency": ("streaming latency (composite, slots)", 1),
+    "bursty_latency": ("bursty latency (composite, slots)", 1),
+    "throughput": ("throughput (packets per slot and flow)", 3),
+    "delivered": ("packets delivered", 0),
+    "queued": ("packets queued", 0),
+    "lost": ("packets lost", 0),
+    "conflicts": ("conflicts", 0),
+    "socket_messages_per_node_slot": ("socket messages per node and slot", 1),
+    "air_messages_per_node_slot": ("air frames per node and slot", 2),
+    "air_bytes_per_node_s": ("air bytes per node and second", 0),
+    "air_bytes_per_data_byte": ("air bytes per delivered data byte", 3),
+    "airtime": ("share of airtime", 3),
+    "lgs_depth": ("LGS depth (mini-slots)", 1),
+}
+
+
+def compare(
+    scenario: options.ScenarioFile = None,
+    engine: options.Engine = "process",
+    out: options.Out = None,
+    trace: options.Trace = False,
+    settings: options.Settings = None,
+    nodes: options.Nodes = None,
+    topology: options.Topology = None,
+    slots: options.Slots = None,
+    seed: options.Seed = None,
+    bias: options.Bias = None,
+) -> None:
+    """Run maxu, exclusive and shortest-path on the same draws, and show them in one table.
+
+    \b
+    Examples:
+      bpmesh compare
+      bpmesh compare --nodes 100 --engine memory
+      bpmesh compare --topology mesh.json --engine fast
+    """
+    chosen = options.scenario_from(scenario, settings, nodes, topology, slots, seed, "maxu", bias)
+    engine = engine.strip().lower()
+    scenarios = comparison.variants(chosen)
+    worlds = [prepare(variant, engine) for variant in scenarios]
+    launchers = [make_launcher(world, engine) for world in worlds]
+    show_notes(worlds[0])
+    folder = comparison.begin_comparison(out or default_folder("compare-"), scenarios)
+    results = []
+    for world, launcher in zip(worlds, launchers, strict=True):
+        run_folder = folder.path / world.scenario.routing.selection
+        results.append(conduct(world, launcher, run_folder, trace))
+        comparison.store_table(folder, results)
+
+    columns = [comparison.figures(result) for result in results]
+    show_table(
+        ("", *(result.summary.selection for result in results)),
+        (
+            (label, *(number(column[key], decimals) for column in columns))
+            for key, (label, decimals) in _ROWS.items()
+            if any(column[key] is not None for column in columns)
+        ),
+    )
+    say(f"\nfolder {folder.path}")
+    for result in results:
+        check_conflicts(result)

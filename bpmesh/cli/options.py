@@ -1,0 +1,82 @@
+"""The options that several commands share, and the scenario that they add up to."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from coordinator.errors import InputError
+from coordinator.scenario import Scenario
+from coordinator.toml import parse_value
+
+ScenarioFile = Annotated[
+    Path | None,
+    typer.Argument(metavar="[SCENARIO]", help="A scenario file, or a run folder to repeat."),
+]
+Engine = Annotated[str, typer.Option(metavar="E", help="process, docker, memory or fast.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="For the results (default: new, under runs/).")
+]
+Trace = Annotated[bool, typer.Option("--trace", help="Also write transmissions.csv.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set any scenario key, e.g. traffic.rate=2."),
+]
+Nodes = Annotated[int | None, typer.Option(metavar="N", help="A random mesh of N nodes.")]
+Topology = Annotated[Path | None, typer.Option(metavar="FILE", help="The mesh in this file.")]
+Slots = Annotated[int | None, typer.Option(metavar="T", help="How many slots to run.")]
+Seed = Annotated[int | None, typer.Option(metavar="S", help="The seed of all random draws.")]
+Selection = Annotated[
+    str | None, typer.Option(metavar="S", help="maxu, exclusive or shortest-path.")
+]
+Bias = Annotated[str | None, typer.Option(metavar="B", help="rate, uniform, hops or none.")]
+
+
+def _positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("must be a positive number")
+    return value
+
+
+Pace = Annotated[
+    float | None,
+    typer.Option(metavar="N", callback=_positive, help="Run at most N slots per second."),
+]
+
+_OTHER_SOURCE = {"topology.nodes": "topology.file", "topology.file": "topology.nodes"}
+
+
+def scenario_from(
+    file: Path | None,
+    settings: list[str] | None,
+    nodes: int | None,
+    topology: Path | None,
+    slots: int | None,
+    seed: int | None,
+    selection: str | None,
+    bias: str | None,
+) -> Scenario:
+    """The scenario file, or the defaults, with the command line's changes."""
+    scenario = Scenario.load(file) if file is not None else Scenario()
+    changes: dict[str, Any] = {}
+    for setting in settings or []:
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting}: expected KEY=VALUE, such as traffic.rate=2")
+        changes[key.strip().lower()] = parse_value(value.strip())
+    flags = {
+        "topology.nodes": nodes,
+        "topology.file": topology,
+        "slots": slots,
+        "seed": seed,
+        "routing.selection": selection,
+        "routing.bias": bias,
+    }
+    changes |= {key: value for key, value in flags.items() if value is not None}
+    # A mesh that is named here takes the place of the file's, whichever kind that is.
+    cleared = {other: None for key, other in _OTHER_SOURCE.items() if key in changes}
+    try:
+        return scenario.replace(cleared | changes)
+    except InputError as error:
+        raise InputError(f"command line: {error}") from None

@@ -1,0 +1,71 @@
+"""A comparison: one run folder per selection rule, on the same draws, and one table of them."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import get_args
+
+from coordinator.errors import InputError
+from coordinator.folder import Folder
+from coordinator.results import Result
+from coordinator.scenario import Scenario
+from coordinator.text import read_text
+from node_agent.words import Selection
+
+FORMAT = 1
+MARKER = "comparison.json"
+
+
+def variants(scenario: Scenario) -> list[Scenario]:
+    """The scenario under each selection rule that its bias allows."""
+    return [
+        scenario.replace({"routing.selection": selection})
+        for selection in get_args(Selection)
+        if (selection, scenario.routing.bias) != ("shortest-path", "none")
+    ]
+
+
+def figures(result: Result) -> dict[str, float | None]:
+    summary, control = result.summary, result.summary.control
+    return {
+        "streaming_latency": summary.latency.streaming,
+        "bursty_latency": summary.latency.bursty,
+        "throughput": summary.throughput,
+        "delivered": summary.packets.delivered,
+        "queued": summary.packets.queued,
+        "lost": summary.packets.lost,
+        "conflicts": summary.conflicts,
+        "socket_messages_per_node_slot": control.socket.messages_per_node_slot if control else None,
+        "air_messages_per_node_slot": control.air.messages_per_node_slot if control else None,
+        "air_bytes_per_node_s": control.air.bytes_per_node_s if control else None,
+        "air_bytes_per_data_byte": control.air.bytes_per_data_byte if control else None,
+        "airtime": control.airtime if control else None,
+        "lgs_depth": control.lgs_depth.mean if control else None,
+    }
+
+
+def begin_comparison(path: Path, scenarios: Sequence[Scenario]) -> Folder:
+    folder = Folder(path)
+    marker = {"format": FORMAT, "runs": [scenario.routing.selection for scenario in scenarios]}
+    folder.create(MARKER, json.dumps(marker).encode() + b"\n")
+    return folder
+
+
+def store_table(folder: Folder, results: Sequence[Result]) -> None:
+    rows = ((result.summary.selection, *figures(result).values()) for result in results)
+    folder.replace_table("comparison.csv", ("selection", *figures(results[0])), rows)
+
+
+def read_comparison(path: Path) -> list[Result]:
+    """The runs of a comparison folder, less any that it never got to."""
+    try:
+        marker = json.loads(read_text(path / MARKER))
+        found, runs = (
+            marker["format"],
+            [run for run in marker["runs"] if run in get_args(Selection)],
+        )
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path / MARKER}: is not as bpmesh writes it") from None
+    if found != FORMAT:
+        raise InputError(f"{path / MARKER}: this bpmesh reads format {FORMAT}, not {found}")
+    return [Result.load(path / run) for run in runs if (path / run / "summary.json").exists()]

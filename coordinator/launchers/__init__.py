@@ -1,0 +1,1 @@
+"""Where agents run, and how frames reach them. One module per engine."""

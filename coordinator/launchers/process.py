@@ -1,0 +1,117 @@
+"""The `process` engine: one operating-system process per node, over ipc sockets."""
+
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from coordinator.errors import RunError
+from coordinator.launchers.base import Trouble
+from coordinator.launchers.sockets import SocketLauncher
+
+_MAX_FOLDER = 60
+"""The path of an ipc socket must fit about 100 bytes."""
+_CRASHES = {signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS, signal.SIGILL, signal.SIGFPE}
+
+
+class ProcessLauncher(SocketLauncher):
+    engine = "process"
+
+    def __init__(self) -> None:
+        self._folder: Path | None = None
+        self._spawner: subprocess.Popen[str] | None = None
+        self._troubles: dict[str, Trouble] = {}
+
+    def open(self) -> None:
+        try:
+            too_long = len(os.fsencode(tempfile.gettempdir())) > _MAX_FOLDER
+            self._folder = Path(tempfile.mkdtemp("", "bpmesh-", "/tmp" if too_long else None))
+            with (self._folder / "spawner.log").open("w") as log:
+                # In a session of their own, the agents do not get the terminal's Ctrl-C.
+                self._spawner = subprocess.Popen(
+                    [sys.executable, "-P", "-m", "node_agent.spawner", str(self._folder)],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=log,
+                    text=True,
+                    start_new_session=True,
+                )
+        except OSError as error:
+            raise RunError(f"cannot start agents: {error}") from None
+        self.listen(f"ipc://{self._folder}/coordinator")
+
+    def start(self, node: int) -> str:
+        answer = self._ask("start")
+        if not answer.isdigit():
+            raise RunError(f"cannot start agents: {answer}")
+        self._troubles.pop(answer, None)
+        return answer
+
+    def kill(self, name: str) -> None:
+        self._signal(name, signal.SIGKILL)
+
+    def pause(self, name: str) -> None:
+        self._signal(name, signal.SIGSTOP)
+
+    def resume(self, name: str) -> None:
+        self._signal(name, signal.SIGCONT)
+
+    def troubles(self) -> dict[str, Trouble]:
+        for change in self._ask("poll").split():
+            name, state = change.split(":")
+            if state == "running":
+                self._troubles.pop(name, None)
+            elif state == "stopped":
+                self._troubles[name] = Trouble("stop", "stopped by a signal")
+            else:
+                self._troubles[name] = self._ending(name, int(state))
+        return self._troubles
+
+    def close(self) -> None:
+        if self._spawner is not None:
+            spawner, self._spawner = self._spawner, None
+            with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+                spawner.communicate(timeout=10)
+            if spawner.poll() != 0:
+                with contextlib.suppress(ProcessLookupError):
+                    os.killpg(spawner.pid, signal.SIGKILL)
+                spawner.wait()
+        super().close()
+        if self._folder is not None:
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _signal(self, name: str, number: signal.Signals) -> None:
+        trouble = self._troubles.get(name)
+        if trouble is None or trouble.kind == "stop":  # Otherwise the id is no longer ours.
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(int(name), number)
+
+    def _ending(self, name: str, code: int) -> Trouble:
+        if code >= 0:
+            return Trouble("crash", f"exit status {code}{self._last_words(name)}")
+        cause = f"signal {-code} ({signal.strsignal(-code)})"
+        if -code in _CRASHES:
+            return Trouble("crash", f"{cause}{self._last_words(name)}")
+        return Trouble("kill", cause)
+
+    def _last_words(self, name: str) -> str:
+        try:
+            lines = Path(f"{self._folder}/{name}.log").read_text(errors="replace").splitlines()
+        except OSError:
+            lines = []
+        return "".join(f"\n{line}" for line in lines)
+
+    def _ask(self, request: str) -> str:
+        spawner = self._spawner
+        assert spawner is not None
+        assert spawner.stdin is not None
+        assert spawner.stdout is not None
+        with contextlib.suppress(BrokenPipeError):
+            print(request, file=spawner.stdin, flush=True)
+            if answer := spawner.stdout.readline():
+                return str(answer.strip())
+        raise RunError(f"the agents' parent process has ended{self._last_words('spawner')}")

@@ -1,0 +1,57 @@
+"""The coordinator's end of the ZeroMQ connections, for the engines that have them."""
+
+from abc import ABC
+
+import zmq
+
+from coordinator.errors import InputError
+from coordinator.launchers.base import Launcher
+from node_agent.router import Router, raise_file_limit
+from node_agent.security import AccessError, Key
+
+_SPARE_FILES = 64
+_FAREWELL_MS = 2000
+
+
+def check_file_limit(agents: int) -> None:
+    limit = raise_file_limit()
+    if agents + _SPARE_FILES > limit:
+        raise InputError(
+            f"{agents} agents need {agents + _SPARE_FILES} open files, but the limit is {limit}: "
+            "raise it (ulimit -Hn), or use --engine memory"
+        )
+
+
+class SocketLauncher(Launcher, ABC):
+    _router: Router | None = None
+
+    def listen(self, endpoint: str, key: Key | None = None, timeout_s: float | None = None) -> str:
+        """Bind, and return the endpoint with its port filled in.
+
+        With `timeout_s`, the connection to an agent that answers no heartbeat for so long is cut.
+        ZeroMQ's own thread answers them, so an agent that is merely busy stays connected.
+        """
+        options: dict[int, int] = {zmq.RCVTIMEO: round(self.check_interval_s * 1000)}
+        if timeout_s is not None:
+            timeout_ms = round(timeout_s * 1000)
+            options[zmq.HEARTBEAT_IVL] = min(1000, timeout_ms // 2)
+            options[zmq.HEARTBEAT_TIMEOUT] = timeout_ms
+            options[zmq.HEARTBEAT_TTL] = min(max(timeout_ms, 5000), 6_000_000)
+        try:
+            self._router = Router(endpoint, key, options)
+        except AccessError as error:
+            raise InputError(str(error)) from None
+        return self._router.endpoint
+
+    def send(self, connection: bytes, frame: bytes) -> bool:
+        assert self._router is not None
+        return self._router.send(connection, frame)
+
+    def receive(self) -> tuple[bytes, bytes] | None:
+        assert self._router is not None
+        return self._router.receive()
+
+    def close(self) -> None:
+        if self._router is not None:
+            self._router.close(_FAREWELL_MS)
+            self._router = None

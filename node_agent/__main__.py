@@ -1,0 +1,3 @@
+from node_agent.command import main
+
+main()

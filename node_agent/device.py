@@ -1,0 +1,62 @@
+"""Frames in, frames out: decoding, identity, and putting messages into their slot."""
+
+from node_agent.agent import Agent
+from node_agent.messages import Hello, Open, PeerMessage, Ping, Silence, Stop, Welcome
+from node_agent.outbox import COORDINATOR, Carrier, Outbox
+from node_agent.wire import decode_order, decode_peer_message
+
+MAX_EARLY = 10_000
+
+
+class Device:
+    """An agent that is yet to be welcomed, or has been. It does no I/O."""
+
+    def __init__(self, hello: Hello, carrier: Carrier) -> None:
+        self.agent: Agent | None = None
+        self.stopped = False
+        self._hello = hello
+        self._carrier = carrier
+        self._outbox = Outbox(carrier)
+        self._early: list[tuple[PeerMessage, int]] = []
+        """From peers whose slot opened before ours."""
+
+    def say_hello(self) -> None:
+        self._outbox.uncounted(COORDINATOR, self._hello)
+
+    def from_peer(self, frame: bytes) -> None:
+        message, agent = decode_peer_message(frame), self.agent
+        if message is None:
+            self._outbox.dropped += 1
+        elif agent is not None and message.slot == agent.slot:
+            agent.hear(message, len(frame))
+        elif agent is not None and agent.slot is not None and message.slot < agent.slot:
+            pass  # A decision that we did not need, or the last words of a peer that was given up.
+        elif len(self._early) < MAX_EARLY:
+            self._early.append((message, len(frame)))
+        else:
+            self._outbox.dropped += 1
+
+    def from_coordinator(self, frame: bytes) -> None:
+        order, agent = decode_order(frame), self.agent
+        if type(order) is Open and agent is not None:
+            self._open(agent, order)
+        elif type(order) is Silence and agent is not None and agent.slot is not None:
+            agent.silence(order.peer)
+        elif type(order) is Welcome:
+            self._outbox.take_counts()
+            self.agent = Agent(order, self._outbox)
+        elif type(order) is Ping:
+            self.say_hello()
+        elif type(order) is Stop:
+            self.stopped = True
+        else:
+            self._outbox.dropped += 1
+
+    def _open(self, agent: Agent, order: Open) -> None:
+        for peer, endpoint in order.addresses.items():
+            self._carrier.locate(peer, endpoint)
+        agent.open(order)
+        early, self._early = self._early, []
+        for message, size in early:
+            if message.slot == order.slot:
+                agent.hear(message, size)

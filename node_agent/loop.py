@@ -1,0 +1,55 @@
+"""The thin loop that joins a device to ZeroMQ."""
+
+import os
+import sys
+
+from node_agent.device import Device
+from node_agent.messages import Crash, Hello
+from node_agent.outbox import COORDINATOR
+from node_agent.transport import COORDINATOR_CONNECTION, Transport
+from node_agent.wire import encode
+
+ORPHAN_S = 4.0
+"""An agent exits when its coordinator has been gone for this long."""
+_LAST_WORDS_MS = 1000
+
+
+def serve(transport: Transport, name: str, endpoint: str, wait_s: float) -> int:
+    """Play one device until the run ends. Returns the exit status."""
+    token = int.from_bytes(os.urandom(7))
+    try:
+        complaint = _play(Device(Hello(name, endpoint, token), transport), transport, wait_s)
+    except Exception:
+        import traceback
+
+        text = traceback.format_exc()
+        print(text, end="", file=sys.stderr, flush=True)
+        transport.send(COORDINATOR, encode(Crash(text)))
+        transport.close(_LAST_WORDS_MS)
+        return 1
+    transport.close()
+    if complaint:
+        print(f"bpmesh-agent: {complaint}", file=sys.stderr, flush=True)
+    return 1 if complaint else 0
+
+
+def _play(device: Device, transport: Transport, wait_s: float) -> str | None:
+    receive = transport.router.receive
+    device.say_hello()
+    while not device.stopped:
+        received = receive()
+        if received is not None:
+            if received[0] == COORDINATOR_CONNECTION:
+                device.from_coordinator(received[1])
+            else:
+                device.from_peer(received[1])
+        elif not (alone := transport.seconds_alone()):
+            device.say_hello()
+        elif transport.ever_connected:
+            if alone > ORPHAN_S:
+                return "the coordinator is gone"
+        elif transport.refused and alone > min(ORPHAN_S, wait_s):
+            return "the coordinator refused the connection: both sides need the same --key"
+        elif alone > wait_s:
+            return f"no coordinator answered within {wait_s:g} s"
+    return None

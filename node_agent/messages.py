@@ -1,0 +1,202 @@
+"""Every message of the wire protocol. Nodes go by index, and a link by its two ends."""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from node_agent.words import Bias, Selection
+
+Natural = Annotated[int, Meta(ge=0)]
+Positive = Annotated[int, Meta(ge=1)]
+
+KINDS = ("bias", "queues", "bids", "decisions", "lockstep")
+"""The kinds of control message between agents, in the order of `Done.tally`."""
+BIAS, QUEUES, BIDS, DECISIONS, LOCKSTEP = range(len(KINDS))
+
+
+class Record(Struct, array_like=True, frozen=True, gc=False):
+    """Encoded as an array: the tag, if any, then the fields in order."""
+
+
+class Packets(Record, frozen=True):
+    """The packets of one flow numbered `first` to `first + count - 1`, born in one slot."""
+
+    flow: Natural
+    destination: Natural
+    birth: Natural
+    first: Natural
+    count: Positive
+
+
+# Between agents. Slots before 0 are the rounds in which the bias is first computed.
+
+
+class Distances(Record, frozen=True, tag=1):
+    """To radio neighbors, ahead of the report, when there is news."""
+
+    slot: int
+    sender: Natural
+    adverts: list[tuple[Natural, Natural, Natural | None, Natural]]
+    """(destination, sequence number, distance or None if unreachable, sequence number wanted)."""
+    whole: bool
+    """These are all of the sender's routes, not just the changed ones."""
+    asking: bool
+    """The sender was away, and needs its neighbors' whole tables."""
+
+
+class Report(Record, frozen=True, tag=2):
+    """To radio neighbors, in every slot. It also shows that the sender is alive."""
+
+    slot: int
+    sender: Natural
+    queues: dict[Natural, Positive] | None
+    """The lengths of the queues that hold packets; None for "some do", under shortest-path."""
+
+
+class Bid(Record, frozen=True, tag=3):
+    """To the rivals of the sender's bidding links. Is answered by a bid or a pass."""
+
+    slot: int
+    sender: Natural
+    utilities: dict[Natural, Positive]
+    """By the link's target."""
+
+
+class Pass(Record, frozen=True, tag=4):
+    """The answer to a bid from an agent that has no link in conflict with it."""
+
+    slot: int
+    sender: Natural
+
+
+class Decision(Record, frozen=True, tag=5):
+    """To the rivals that have a lower-ranked link waiting for one of these."""
+
+    slot: int
+    sender: Natural
+    won: Natural | None
+    lost: list[Natural]
+
+
+class Data(Record, frozen=True, tag=6):
+    slot: int
+    sender: Natural
+    packets: list[Packets]
+
+
+PeerMessage = Distances | Report | Bid | Pass | Decision | Data
+
+
+# From the coordinator.
+
+
+class Link(Record, frozen=True):
+    """One of an agent's own outgoing links."""
+
+    target: Natural
+    rate: float
+    zone: frozenset[Natural]
+    """Another link conflicts with this one when one of its ends is here."""
+    rivals: frozenset[Natural]
+    """The other nodes that are the source of such a link."""
+
+
+class Welcome(Record, frozen=True, tag=16):
+    """An identity, and all that the device knows at birth. It replaces any earlier one."""
+
+    node: Natural
+    links: list[Link]
+    neighbors: frozenset[Natural]
+    is_destination: bool
+    selection: Selection
+    bias: Bias
+    mean_rate: float
+    max_rate: float
+    silent_slots: Positive | None
+    """After how many a neighbor is given up. None turns healing off."""
+
+    @property
+    def peers(self) -> frozenset[int]:
+        """Everyone that this node may exchange a message with. The relation is symmetric."""
+        return self.neighbors.union(*(link.rivals for link in self.links))
+
+
+class Open(Record, frozen=True, tag=17):
+    slot: int
+    rates: list[Natural]
+    """Of the agent's links, in the order of `Welcome.links`."""
+    arrivals: list[Packets]
+    absent: list[Natural]
+    """The peers from which no message will come in this slot."""
+    cut: list[Natural]
+    """The radio neighbors from which no report will come, though their bids are heard."""
+    addresses: dict[Natural, str | None]
+    """The peers' endpoints that are new to this agent; None for one that is gone."""
+
+
+class Silence(Record, frozen=True, tag=18):
+    """No further message will come from `peer` in the open slot."""
+
+    peer: Natural
+
+
+class Ping(Record, frozen=True, tag=19):
+    """Is answered by a hello."""
+
+
+class Stop(Record, frozen=True, tag=20):
+    """The run is over."""
+
+
+Order = Welcome | Open | Silence | Ping | Stop
+
+
+# To the coordinator.
+
+
+class Hello(Record, frozen=True, tag=32):
+    """Sent at start and whenever the agent is idle, so that one that was given up rejoins."""
+
+    name: Annotated[str, Meta(max_length=256)]
+    endpoint: Annotated[str, Meta(max_length=512)]
+    token: Natural
+    """Tells this process from an earlier one of the same name."""
+
+
+class Done(Record, frozen=True, tag=33):
+    """All of the agent's links are decided. It still answers bids and takes data."""
+
+    slot: int
+    backlog: Natural
+    """The packets that it held as the slot opened."""
+    utilities: dict[Natural, Positive]
+    sent: dict[Natural, list[Packets]]
+    """By the target of the link that carried them."""
+    tally: Annotated[list[Natural], Meta(min_length=2 * len(KINDS), max_length=2 * len(KINDS))]
+    """Messages and bytes of each kind. A pass is counted by the agent that asked for it."""
+    report_bytes: Natural
+    distances_bytes: Natural
+    dropped: Natural
+    """Bad frames since the last `Done`."""
+    gave_up: list[Natural]
+    rerouted: bool
+    """One of its distances changed as this slot opened."""
+    settling: bool
+    """Its distances may yet change without any further fault."""
+
+
+class Receipt(Record, frozen=True, tag=34):
+    slot: int
+    sender: Natural
+    packets: list[Packets]
+
+
+class Noted(Record, frozen=True, tag=35):
+    """The answer to a silence: no receipt for that peer's data will follow."""
+
+
+class Crash(Record, frozen=True, tag=36):
+    traceback: str
+
+
+Account = Hello | Done | Receipt | Noted | Crash

@@ -1,0 +1,143 @@
+"""The bias: a distance vector with sequence numbers, which mends itself after faults.
+
+Theory of operation. Each destination stamps its own advert, distance 0, with a sequence number.
+A node takes the newest number that it hears, and within that number the lightest path.
+
+* Within one number, a node accepts only a neighbor that is nearer than the node itself has ever
+  been. Such a path cannot lead back through the node, so nothing counts to infinity.
+* That rule may rule out the right path after a loss. So a node whose distance gets worse *wants*
+  the next number. The wish floods the mesh, the destination grants it, and the new number
+  spreads over the mesh as it now is, like the first one did.
+* Meanwhile old routes carry the traffic. If the wish stays unmet for `PATIENCE` slots, the
+  destination is taken to be unreachable. That bounds how long stale routes can stand in for each
+  other.
+
+Adverts are heard during a slot and acted on as the next one opens: news moves one hop per slot.
+"""
+
+from collections.abc import Iterable
+from math import inf
+
+Advert = tuple[int, int, int | None, int]
+"""(destination, sequence number, distance, sequence number wanted)."""
+
+PATIENCE = 16
+
+
+class _Route:
+    __slots__ = ("advert", "least", "number", "wanted")
+
+    def __init__(self) -> None:
+        self.number = 0
+        self.wanted = 0
+        self.least = inf
+        """The least distance that this node has had under `number`."""
+        self.advert: Advert | None = None
+
+
+class RouteTable:
+    def __init__(
+        self, node: int, weights: dict[int, int], is_destination: bool, biased: bool, healing: bool
+    ) -> None:
+        self.biased = biased
+        self.distance: dict[int, int] = {}
+        """This node's bias, for each destination that it can reach."""
+        self.next_hop: dict[int, int] = {}
+        self.heard: dict[int, dict[int, int]] = {target: {} for target in weights}
+        """The same, for the target of each outgoing link."""
+        self.rerouted = False
+        """Whether the last `advance` changed a distance."""
+        self._node = node
+        self._weights = weights
+        self._healing = healing
+        self._numbers: dict[int, dict[int, int]] = {target: {} for target in weights}
+        self._routes = {node: _Route()} if is_destination else {}
+        self._stale = set(self._routes)
+        self._waited: dict[int, int] = {}
+
+    @property
+    def settling(self) -> bool:
+        return bool(self._stale or self._waited)
+
+    def hear(self, neighbor: int, adverts: Iterable[Advert], whole: bool) -> None:
+        if whole and self._healing:
+            self.forget(neighbor)
+        heard = self.heard.get(neighbor)  # None where the only link is the one towards us.
+        for destination, number, distance, wanted in adverts:
+            route = self._routes.get(destination)
+            if route is None:
+                route = self._routes[destination] = _Route()
+            if wanted > route.wanted:
+                route.wanted = wanted
+            self._stale.add(destination)
+            if heard is None:
+                continue
+            if distance is None:
+                heard.pop(destination, None)
+            elif self._healing or distance < heard.get(destination, inf):
+                heard[destination] = distance
+                self._numbers[neighbor][destination] = number
+
+    def forget(self, neighbor: int) -> None:
+        if neighbor in self.heard:
+            self._stale.update(self.heard[neighbor])
+            self.heard[neighbor].clear()
+
+    def advance(self, whole: bool) -> list[Advert]:
+        """Act on what was heard. Returns the adverts that changed or, if `whole`, all of them."""
+        self.rerouted = False
+        for destination in self._waited:
+            self._waited[destination] += 1
+            if self._waited[destination] == PATIENCE:
+                self._stale.add(destination)
+        changed = []
+        for destination in sorted(self._stale):
+            route, before = self._routes[destination], self.distance.get(destination)
+            self._choose(destination, route)
+            distance = self.distance.get(destination)
+            self.rerouted |= distance != before
+            advert = destination, route.number, distance, route.wanted
+            if advert != route.advert:
+                route.advert = advert
+                changed.append(advert)
+        self._stale.clear()
+        if whole:
+            return [route.advert for _, route in sorted(self._routes.items()) if route.advert]
+        return changed
+
+    def _choose(self, destination: int, route: _Route) -> None:
+        if destination == self._node:
+            route.number = route.wanted
+            self.distance[destination] = 0
+            return
+        if self._waited.get(destination, 0) >= PATIENCE:
+            route.least = 0  # No neighbor is nearer than that: only a new number will do.
+        best = min(
+            (
+                (-number, theirs + weight, target)
+                for target, weight in self._weights.items()
+                if (theirs := self.heard[target].get(destination)) is not None
+                and (
+                    (number := self._numbers[target][destination]) > route.number
+                    or (number == route.number and theirs < route.least)
+                )
+            ),
+            default=None,
+        )
+        if best is None:
+            self.next_hop.pop(destination, None)
+            self._waited.pop(destination, None)
+            if self.distance.pop(destination, None) is not None:
+                route.wanted = max(route.wanted, route.number + 1)
+            return
+        negative_number, distance, self.next_hop[destination] = best
+        self.distance[destination] = distance
+        if -negative_number > route.number:
+            route.number, route.least = -negative_number, distance
+            self._waited.pop(destination, None)
+        elif distance > route.least:
+            route.wanted = max(route.wanted, route.number + 1)
+        else:
+            route.least = distance
+        if route.wanted > route.number:
+            self._waited.setdefault(destination, 0)

@@ -1,0 +1,78 @@
+"""The paper's steps 1 and 2: what one link would send, and its utility (the start of step 3)."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from node_agent.bias import UNIT
+from node_agent.routes import RouteTable
+from node_agent.words import Selection
+
+Lengths = Mapping[int, int]
+
+
+class LinkState(NamedTuple):
+    """All that a selection rule may know about one link."""
+
+    target: int
+    rate: int
+    queues: Lengths
+    target_queues: Lengths
+    routes: RouteTable
+
+
+class Offer(NamedTuple):
+    utility: int
+    shares: list[tuple[list[int], int]]
+    """The link's rate as it is shared out: (destinations that form one FIFO, packets)."""
+
+
+def candidates(link: LinkState) -> list[tuple[int, int]]:
+    """Step 1: the commodities with packets and positive pressure, as (-pressure, destination)."""
+    here, there = link.routes.distance, link.routes.heard[link.target]
+    biased, target_length = link.routes.biased, link.target_queues.get
+    found = []
+    for destination, length in link.queues.items():
+        if destination in here and destination in there:
+            pressure = UNIT * (length - target_length(destination, 0))
+            if biased:
+                pressure += here[destination] - there[destination]
+            if pressure > 0:
+                found.append((-pressure, destination))
+    found.sort()
+    return found
+
+
+def _allocate(link: LinkState, commodities: list[tuple[int, int]]) -> Offer:
+    """Step 2: each commodity in turn gets what it can use of the residual rate."""
+    residual, utility, shares = link.rate, 0, []
+    for negative_pressure, destination in commodities:
+        if not residual:
+            break
+        packets = min(residual, link.queues[destination])
+        residual -= packets
+        utility -= packets * negative_pressure
+        shares.append(([destination], packets))
+    return Offer(utility, shares)
+
+
+def maxu(link: LinkState) -> Offer:
+    return _allocate(link, candidates(link))
+
+
+def exclusive(link: LinkState) -> Offer:
+    return _allocate(link, candidates(link)[:1])
+
+
+def shortest_path(link: LinkState) -> Offer:
+    next_hop = link.routes.next_hop.get
+    routed = [destination for destination in link.queues if next_hop(destination) == link.target]
+    waiting = sum(link.queues[destination] for destination in routed)
+    packets = min(link.rate, waiting)
+    return Offer(packets * waiting, [(routed, packets)])
+
+
+RULES: dict[Selection, Callable[[LinkState], Offer]] = {
+    "maxu": maxu,
+    "exclusive": exclusive,
+    "shortest-path": shortest_path,
+}
