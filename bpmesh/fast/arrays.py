@@ -1,0 +1,133 @@
+"""The arrays that the compiled slot loop reads and writes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bpmesh.fast.bias import biases, link_weights
+from coordinator.mesh import Ints
+from coordinator.recorder import SlotRow
+from coordinator.world import World
+
+NONE = -1
+FLOW, BIRTH, PACKETS, NEXT = range(4)
+"""The columns of `Queues.runs`."""
+FREE, USED, QUEUED, TRANSMISSIONS, DELIVERIES = range(5)
+"""The cells of `Queues.counters`: the first free run, the runs in use, the packets in them, and
+the rows written to the log's two tables."""
+
+
+class Network(NamedTuple):
+    """What no slot changes. Commodities are numbered in the order of their destinations."""
+
+    shortest_path: bool
+    link_sharing: bool
+    first_link: Ints
+    target: Ints
+    weight: Ints
+    bias: Ints
+    """B[node, commodity]."""
+    first_near: Ints
+    near: Ints
+    destination: Ints
+    """Of each commodity."""
+    flow_source: Ints
+    flow_commodity: Ints
+    first_queue: Ints
+    """Node i owns the queues from first_queue[i] on: one per commodity, or one per link."""
+
+
+class Queues(NamedTuple):
+    """Every FIFO is a linked list of runs: packets of one flow, born in one slot."""
+
+    length: Ints
+    head: Ints
+    tail: Ints
+    held: Ints
+    """From held[first_queue[i]] on stand the numbers, within node i, of its non-empty queues."""
+    holding: Ints
+    """How many of them each node has."""
+    runs: Ints
+    counters: Ints
+
+
+class Scratch(NamedTuple):
+    """Working space within one slot."""
+
+    candidate: Ints
+    pressure: Ints
+    share: Ints
+    """The packets that the latest selection gave to each candidate, and then a zero."""
+    bound: Ints
+    """No less than each link's utility."""
+    best_link: Ints
+    """Of each node; NONE while it stands in the heap with a mere bound."""
+    silenced: Ints
+    sends_on: Ints
+    heap_utility: Ints
+    heap_node: Ints
+
+
+class Log(NamedTuple):
+    transmissions: Ints
+    """Rows of (slot, source, target, destination, packets)."""
+    deliveries: Ints
+    """Rows of (flow, latency, packets)."""
+    slots: Ints
+    """Rows of `slots.csv`."""
+    link_slots: Ints
+    link_capacity: Ints
+
+
+def _zeros(*shape: int) -> Ints:
+    return np.zeros(shape, dtype=np.int64)
+
+
+def make_network(world: World) -> Network:
+    mesh, selection = world.mesh, world.scenario.routing.selection
+    destination, commodity = np.unique(
+        [flow.destination for flow in world.flows], return_inverse=True
+    )
+    weight = link_weights(world).astype(np.int64)
+    by_link = selection == "shortest-path"
+    arrays = (
+        mesh.first_link,
+        mesh.target,
+        weight,
+        biases(mesh, weight, destination),
+        world.near.first,
+        world.near.node,
+        destination,
+        [flow.source for flow in world.flows],
+        commodity,
+        mesh.first_link if by_link else np.arange(mesh.nodes + 1) * len(destination),
+    )
+    # One type and layout for every mesh, so that the loop is compiled once.
+    alike = (np.require(array, np.int64, ["C", "W"]) for array in arrays)
+    return Network(by_link, selection == "maxu", *alike)
+
+
+def make_queues(network: Network) -> Queues:
+    count, nodes = int(network.first_queue[-1]), len(network.bias)
+    per_queue = (_zeros(count) for _ in range(4))
+    return Queues._make((*per_queue, _zeros(nodes), _zeros(0, 4), _zeros(5)))
+
+
+def with_room(queues: Queues, runs: int) -> Queues:
+    """The same queues in a pool of `runs` runs. The last free run always points past the pool."""
+    pool = _zeros(runs, 4)
+    pool[:, NEXT] = np.arange(1, runs + 1)
+    pool[: len(queues.runs)] = queues.runs
+    return queues._replace(runs=pool)
+
+
+def make_scratch(network: Network) -> Scratch:
+    nodes, commodities = network.bias.shape
+    sizes = [commodities + 1] * 3 + [len(network.target)] + [nodes] * 5
+    return Scratch(*map(_zeros, sizes))
+
+
+def make_log(network: Network, slots: int) -> Log:
+    links = len(network.target)
+    per_slot = _zeros(slots, len(SlotRow._fields))
+    return Log(_zeros(0, 5), _zeros(0, 3), per_slot, _zeros(links), _zeros(links))

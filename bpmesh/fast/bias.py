@@ -1,0 +1,33 @@
+"""Link weights and shortest-path biases, in whole units of 1/1024 packet."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from coordinator.mesh import Floats, Ints, Mesh
+from coordinator.world import World
+
+UNIT = 1024
+EXACT_UP_TO = 2**53
+"""scipy adds weights as doubles, which hold every whole number up to this one."""
+
+
+def link_weights(world: World) -> Floats:
+    """Whole numbers, as doubles: they may be too large for anything else."""
+    rate = world.mesh.rate
+    packets: dict[str, Floats | float] = {
+        "rate": world.mean_rate * world.max_rate / rate,
+        "uniform": world.mean_rate,
+        "hops": 1.0,
+        "none": 0.0,
+    }
+    weight = np.broadcast_to(packets[world.scenario.routing.bias], rate.shape)
+    return np.asarray(np.floor(UNIT * weight + 0.5))
+
+
+def biases(mesh: Mesh, weight: Ints, destinations: Ints) -> Ints:
+    """B[node, commodity]: the weight of the lightest path from the node to the destination."""
+    if not weight.any():
+        return np.zeros((mesh.nodes, len(destinations)), dtype=np.int64)
+    backward = csr_array((weight.astype(float), (mesh.target, mesh.source)), (mesh.nodes,) * 2)
+    return np.ascontiguousarray(dijkstra(backward, indices=destinations).T, dtype=np.int64)

@@ -1,0 +1,22 @@
+"""How this engine uses numba."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that allocates nothing, and keep its machine code on disk.
+
+    Without numba's runtime, passing an array costs no reference count. Without the GIL, a Dask
+    worker can answer its scheduler during a run. Inlining halves the time, as a call would pass
+    every array of its named tuples one by one.
+    """
+    options: dict[str, Any] = {"_nrt": False, "nogil": True, "forceinline": True}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder for the cache is writable.
+        return cast(Function, numba.njit(**options)(function))

@@ -1,0 +1,92 @@
+"""A run on the fast engine, from its first slot to its saved result."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from bpmesh.fast.bias import EXACT_UP_TO, link_weights
+from coordinator.errors import RunError
+from coordinator.observer import Observer
+from coordinator.recorder import Recorder
+from coordinator.results import Result, Status, Timing
+from coordinator.world import World
+
+SAVE_EVERY_S = 10.0
+
+
+def check(world: World) -> None:
+    """Raise `InputError` for what this engine cannot run."""
+    scenario = world.scenario
+    for key, given in (("faults", scenario.faults), ("churn", scenario.churn)):
+        if given:
+            cause = "the fast engine has no agents that could fail; use the memory engine"
+            raise scenario.error(key, cause)
+    # A lightest path leaves each node once at most.
+    heaviest_path = float(link_weights(world).max()) * world.mesh.nodes
+    if heaviest_path >= EXACT_UP_TO:
+        raise scenario.error(
+            "routing.bias",
+            f"link rates from {world.mesh.rate.min():g} to {world.max_rate:g} give weights too "
+            'large for the fast engine; use bias = "uniform", or the memory engine',
+        )
+
+
+def run_fast(world: World, recorder: Recorder, observers: Sequence[Observer] = ()) -> Result:
+    check(world)
+    began = time.perf_counter()
+    from bpmesh.fast.simulation import Simulation
+
+    simulation = Simulation(world, recorder)
+    ready: float | None = None
+
+    def save(status: Status, error: str | None = None) -> Result:
+        now = time.perf_counter()
+        timing = Timing(startup_s=(ready or now) - began, slots_s=now - (ready or now))
+        with _uninterrupted():
+            result = recorder.save(simulation.counts(timing), status, error)
+        if status != "incomplete":
+            for observer in observers:
+                observer.finished(result.summary)
+        return result
+
+    try:
+        for observer in observers:
+            observer.started(world, recorder.folder.path if recorder.folder else None)
+        simulation.compile()
+        ready = saved = time.perf_counter()
+        while simulation.slot < world.scenario.slots:
+            if recorder.folder is not None and time.perf_counter() - saved >= SAVE_EVERY_S:
+                save("incomplete")
+                saved = time.perf_counter()
+            with _uninterrupted():
+                simulation.run_block()
+    except KeyboardInterrupt:
+        save("interrupted")
+        raise
+    except RunError as error:
+        save("failed", str(error))
+        raise
+    return save("complete")
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C until the end, so that queues, counts and files describe the same slots."""
+    caught: list[int] = []
+    interrupting = [
+        number
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+        if signal.getsignal(number) is signal.default_int_handler
+        and threading.current_thread() is threading.main_thread()
+    ]
+    try:
+        for number in interrupting:
+            signal.signal(number, lambda number, _: caught.append(number))
+        yield
+    finally:
+        for number in interrupting:
+            signal.signal(number, signal.default_int_handler)
+    if caught:
+        raise KeyboardInterrupt
