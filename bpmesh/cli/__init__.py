@@ -8,7 +8,9 @@ from typing import Annotated
 import typer
 
 from bpmesh.cli.compare import compare
+from bpmesh.cli.reproduce import reproduce
 from bpmesh.cli.run import run
+from bpmesh.cli.sweep import sweep
 from bpmesh.cli.terminal import complain
 from coordinator.errors import InputError, RunError
 
@@ -22,6 +24,8 @@ app = typer.Typer(
 )
 app.command()(run)
 app.command()(compare)
+app.command()(sweep)
+app.command()(reproduce)
 
 
 def _show_version(asked: bool) -> None:

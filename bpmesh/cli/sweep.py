@@ -1,0 +1,108 @@
+"""`bpmesh sweep`."""
+
+import sys
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bpmesh.cli.terminal import complain, number, progress_bar, say, show_table
+from bpmesh.studies.plan import Study, describe_point
+from bpmesh.studies.results import StudyResult
+from bpmesh.studies.runner import check_cluster, open_study, run_study
+from coordinator.errors import RunError
+
+Workers = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Worker processes to start here.  [default: one per core]"),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers. Trust it first."),
+]
+
+_SHOWN = {"throughput": 3, "latency.streaming": 1, "latency.bursty": 1}
+"""Metrics, with their decimals."""
+_MAX_ROWS_SHOWN = 100
+_LOG_EVERY_S = 15
+
+
+def sweep(
+    study: Annotated[
+        Path, typer.Argument(metavar="STUDY", help="A study file, or a study folder to resume.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The study folder.  [default: runs/ and the file's name]"),
+    ] = None,
+    engine: Annotated[
+        str | None,
+        typer.Option(metavar="E", help="fast, memory, process or docker, instead of the study's."),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run a study: a grid of scenarios under several schemes, over many seeds.
+
+    Writes a row per run, means and paired differences with 95% confidence intervals, and plots.
+    The same command resumes an interrupted study, and tries its failed runs again.
+    """
+    check_cluster(workers, scheduler)
+    result = run_in_terminal(*open_study(study, out, engine), workers, scheduler)
+    _show_means(result)
+    say(f"Tables and plots are in {result.folder}")
+    require_success(result)
+
+
+def run_in_terminal(
+    study: Study, out: Path, workers: int | None, scheduler: str | None
+) -> StudyResult:
+    total, logged = len(study.plan.runs()), time.monotonic()
+    with progress_bar(out.name, total) as show:
+
+        def progress(done: int) -> None:
+            nonlocal logged
+            show(done)
+            if not sys.stderr.isatty() and time.monotonic() - logged >= _LOG_EVERY_S:
+                complain(f"{out}: {done:,} of {total:,} runs")
+                logged = time.monotonic()
+
+        try:
+            return run_study(study, out, workers, scheduler, progress, complain)
+        except KeyboardInterrupt:
+            complain(f"interrupted: {out} keeps the finished runs; the same command resumes")
+            raise
+
+
+def require_success(result: StudyResult) -> None:
+    if failed := [row for row in result.runs if row["status"] == "failed"]:
+        run = describe_point({key: failed[0][key] for key in (*result.grid, "scheme", "seed")})
+        raise RunError(
+            f"{len(failed):,} of {result.planned:,} runs failed, as {result.folder / 'runs.csv'} "
+            f"records; the first has {run}: {failed[0]['error']}"
+        )
+
+
+def _show_means(result: StudyResult) -> None:
+    keys = [*result.grid, "scheme"]
+    lines: dict[tuple[str, ...], dict[str, str]] = {}
+    for row in result.means:
+        if row["metric"] in _SHOWN:
+            lines.setdefault(tuple(str(row[key]) for key in keys), {})[row["metric"]] = _cell(row)
+    if not lines:
+        return
+    metrics = [metric for metric in _SHOWN if any(metric in line for line in lines.values())]
+    rows = [[*at, *(line.get(metric, "-") for metric in metrics)] for at, line in lines.items()]
+    show_table([*keys, *metrics], rows[:_MAX_ROWS_SHOWN], left=len(keys))
+    if len(rows) > _MAX_ROWS_SHOWN:
+        say(f"... and {len(rows) - _MAX_ROWS_SHOWN:,} more rows in means.csv")
+    say()
+    if len(result.seeds) > 1:
+        say(f"Means over {len(result.seeds):,} seeds, ± their 95% confidence intervals.")
+
+
+def _cell(row: dict[str, Any]) -> str:
+    decimals = _SHOWN[row["metric"]]
+    margin = "" if row["high"] is None else f" ± {number(row['high'] - row['mean'], decimals)}"
+    return number(row["mean"], decimals) + margin

@@ -1,0 +1,93 @@
+"""A connection to Dask: to the user's scheduler, or to workers that we start on this machine."""
+
+import logging
+import signal
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import dask.config
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+
+from coordinator.errors import InputError, RunError
+
+_LOOPBACK = "127.0.0.1"
+_LOCAL_SETTINGS: dict[str, Any] = {
+    # Dask opens HTTP ports even without a dashboard. These leave nothing behind them.
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    # Dask's own threshold has the allocator hand each block of draws back to the kernel.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 << 20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 << 20,
+}
+
+
+@contextmanager
+def connect(scheduler: str | None, workers: int | None, runs: int) -> Iterator[Client]:
+    with ExitStack() as stack:
+        stack.enter_context(_quiet())
+        if scheduler is None:
+            client = _start_local(stack, min(workers or CPU_COUNT, runs))
+        else:
+            try:
+                client = _client(stack, scheduler)
+            except (ValueError, TypeError) as error:
+                raise InputError(f"{scheduler}: is no scheduler's address: {error}") from None
+            except OSError as error:
+                raise RunError(f"{scheduler}: no Dask scheduler answers: {error}") from None
+        yield client
+
+
+def _client(stack: ExitStack, scheduler: str | LocalCluster) -> Client:
+    client = Client(scheduler, set_as_default=False)  # type: ignore[no-untyped-call]
+    stack.enter_context(client)
+    return client
+
+
+def _start_local(stack: ExitStack, workers: int) -> Client:
+    stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
+    scratch = stack.enter_context(
+        tempfile.TemporaryDirectory(prefix="bpmesh-", ignore_cleanup_errors=True)
+    )
+    # A terminal sends Ctrl-C to the workers too. They inherit this mask, and are closed by us.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        cluster = LocalCluster(  # type: ignore[no-untyped-call]
+            n_workers=workers,
+            threads_per_worker=1,
+            host=_LOOPBACK,
+            dashboard_address=f"{_LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,  # Results are tiny, so there is nothing to spill or to pause for.
+            local_directory=scratch,
+            env={"TMPDIR": scratch},
+            silence_logs=logging.CRITICAL,
+        )
+        stack.enter_context(cluster)
+        client = _client(stack, cluster)
+    except (OSError, RuntimeError) as error:
+        raise RunError(
+            f"the workers did not start: {error} (a script must call sweep under "
+            '`if __name__ == "__main__":`)'
+        ) from None
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    return client
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask logs tracebacks for what it recovers from. What it cannot, we report ourselves."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            yield
+    finally:
+        logger.setLevel(level)

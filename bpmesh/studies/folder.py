@@ -1,0 +1,141 @@
+"""A study folder: reading its two records, and holding it while runs are added."""
+
+import fcntl
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from bpmesh.studies.plan import (
+    FORMAT,
+    JOURNAL_FILE,
+    PLAN_FILE,
+    Outcome,
+    Plan,
+    RunKey,
+    Study,
+    describe_versions,
+    input_name,
+    installed_versions,
+)
+from coordinator.errors import InputError
+from coordinator.folder import Folder
+from coordinator.schema import explain
+
+
+def read_plan(folder: Path) -> Plan:
+    file = folder / PLAN_FILE
+    if not file.is_file():
+        raise InputError(f"{folder}: is not a study folder: it has no {PLAN_FILE}")
+    try:
+        keys = json.loads(_read(file))
+        if isinstance(keys, dict) and keys.get("format", FORMAT) != FORMAT:
+            raise InputError(f"{file}: this bpmesh reads format {FORMAT}, not {keys['format']}")
+        return Plan.model_validate(keys)
+    except ValidationError as error:
+        raise InputError(f"{file}: {explain(error)}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file}: not valid JSON: {error}") from None
+
+
+def read_stored_study(folder: Path) -> Study:
+    """The study that a folder holds, to be run with what is installed now."""
+    plan = read_plan(folder).model_copy(update={"versions": installed_versions()})
+    files = {name: _read(folder / name) for name in plan.inputs}
+    for name, content in files.items():
+        if name != input_name(content, Path(name).suffix):
+            raise InputError(f"{folder / name}: was changed after the study began")
+    return Study(plan, files)
+
+
+def read_outcomes(folder: Path, plan: Plan) -> dict[RunKey, Outcome]:
+    """The latest outcome of each run. A last line that was cut short does not count."""
+    file = folder / JOURNAL_FILE
+    planned = set(plan.runs())
+    outcomes = {}
+    for number, line in enumerate(_read(file).split(b"\n")[:-1] if file.exists() else [], 1):
+        try:
+            outcome = Outcome.model_validate_json(line)
+        except ValidationError:
+            outcome = None
+        if outcome is None or outcome.run not in planned:
+            raise InputError(f"{file}: line {number} is no run of this study; delete the line")
+        outcomes[outcome.run] = outcome
+    return outcomes
+
+
+def _read(file: Path) -> bytes:
+    try:
+        return file.read_bytes()
+    except OSError as error:
+        raise InputError(f"{file}: {error.strerror}") from None
+
+
+class OpenFolder(Folder):
+    """A folder that may hold files already, which its owner is free to replace."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{path}: cannot make the folder: {error.strerror}") from None
+
+
+class StudyFolder(OpenFolder):
+    @classmethod
+    @contextmanager
+    def hold(cls, path: Path, study: Study) -> Iterator["StudyFolder"]:
+        """Begin the study in a new folder or resume it in its own, and lock others out."""
+        if not (path / JOURNAL_FILE).exists():
+            Folder(path)  # Refuses a folder that holds anything else.
+        try:
+            journal = (path / JOURNAL_FILE).open("a+b")
+        except OSError as error:
+            raise InputError(f"{path / JOURNAL_FILE}: cannot write: {error.strerror}") from None
+        with journal:
+            try:
+                fcntl.flock(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(f"{path}: another sweep is writing here") from None
+            except OSError:
+                pass  # Some network file systems have no locks.
+            journal.seek(0)
+            written = journal.read()
+            folder = cls(path, study, resuming=bool(written))
+            journal.truncate(written.rfind(b"\n") + 1)
+            yield folder
+
+    def __init__(self, path: Path, study: Study, resuming: bool) -> None:
+        super().__init__(path)
+        self.plan = study.plan
+        self._earlier: dict[RunKey, Outcome] = {}
+        if resuming:
+            self._resume(read_plan(path))
+        for name, content in study.files.items():
+            self.replace(name, content)
+        self.replace(PLAN_FILE, self.plan.model_dump_json(indent=1).encode() + b"\n")
+
+    def pending(self) -> list[RunKey]:
+        """The runs that earlier sweeps left undone, or that failed in them."""
+        done = {run for run, outcome in self._earlier.items() if outcome.error is None}
+        return [run for run in self.plan.runs() if run not in done]
+
+    def add(self, outcomes: Iterable[Outcome]) -> None:
+        lines = "".join(f"{outcome.model_dump_json()}\n" for outcome in outcomes)
+        with self._writing(JOURNAL_FILE) as file, file.open("ab") as journal:
+            journal.write(lines.encode())
+
+    def _resume(self, stored: Plan) -> None:
+        advice = "results are never mixed, so give another folder with --out"
+        if change := self.plan.change_from(stored):
+            raise InputError(f"{self.path}: holds runs of a study with {change}; {advice}")
+        self._earlier = read_outcomes(self.path, stored)
+        if stored.versions != self.plan.versions and self.pending():
+            raise InputError(
+                f"{self.path}: was begun with {describe_versions(stored.versions)}, not "
+                f"{describe_versions(self.plan.versions)}; {advice}"
+            )
+        self.plan = stored.model_copy(update={"title": self.plan.title})

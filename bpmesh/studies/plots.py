@@ -1,0 +1,66 @@
+"""The plots of any study: the grid's first key runs across, and its others make rows of panels."""
+
+import itertools
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from bpmesh.studies import estimates
+from bpmesh.studies.drawing import draw_curves, fit_wide_range, picture, short
+from bpmesh.studies.plan import describe_point
+from bpmesh.studies.results import StudyResult, samples
+from coordinator.folder import Folder
+
+MAX_ROWS = 12
+PICTURES = {
+    "throughput": {"throughput": "Throughput per flow (packets per slot)"},
+    "latency": {
+        "latency.streaming": "Composite latency, streaming flows (slots)",
+        "latency.bursty": "Composite latency, bursty flows (slots)",
+    },
+    "control": {
+        "control.air.messages": "Control messages on the air",
+        "control.air.bytes": "Control bytes on the air",
+    },
+}
+_METRICS = {metric: label for labels in PICTURES.values() for metric, label in labels.items()}
+_KEYS = {"traffic.rate": "Flow rate λ (packets per slot)", "topology.nodes": "Nodes"}
+
+
+def write_plots(result: StudyResult, folder: Folder) -> None:
+    others = list(result.grid)[1:]
+    rows = list(itertools.product(*(result.grid[key] for key in others)))
+    title = result.title
+    if len(rows) > MAX_ROWS:
+        title += f" (the first {MAX_ROWS} of {len(rows)} rows; means.csv has all)"
+    for name, labels in PICTURES.items():
+        if metrics := [metric for metric in labels if _has_values(result, metric)]:
+            with picture(folder, name, title, len(rows[:MAX_ROWS]), len(metrics)) as panels:
+                for row, values in enumerate(rows[:MAX_ROWS]):
+                    fixed = describe_point(dict(zip(others, values, strict=True)))
+                    for axes, metric in zip(panels[row], metrics, strict=True):
+                        draw_metric(axes, result, metric, slice(row, None, len(rows)))
+                        axes.set_title(short(fixed, 64), fontsize="medium")
+
+
+def _has_values(result: StudyResult, metric: str) -> bool:
+    return not all(np.isnan(samples(result, metric, scheme)).all() for scheme in result.schemes)
+
+
+def draw_metric(
+    axes: Axes,
+    result: StudyResult,
+    metric: str,
+    points: slice = slice(None),
+    styles: dict[str, int] | None = None,
+) -> None:
+    """One curve per scheme, over those points that differ only in the grid's first key."""
+    key, across = next(iter(result.grid.items()), ("", [""]))
+    curves = {
+        scheme: [estimates.mean(seeds) for seeds in samples(result, metric, scheme)[points]]
+        for scheme in result.schemes
+    }
+    draw_curves(axes, across, curves, styles)
+    axes.set(xlabel=_KEYS.get(key, short(key)), ylabel=_METRICS[metric])
+    if metric.startswith("latency"):
+        fit_wide_range(axes)

@@ -1,0 +1,136 @@
+"""What a study gave, as plain data."""
+
+import itertools
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from bpmesh.studies import estimates
+from bpmesh.studies.folder import read_outcomes, read_plan
+from bpmesh.studies.plan import Label, Outcome, Plan, RunKey
+from coordinator.folder import Folder
+from coordinator.mesh import Floats
+
+Row = dict[str, Any]
+
+_MEAN = ("scheme", "metric", "runs", "mean", "low", "high")
+_DIFFERENCE = (
+    *("scheme", "baseline", "metric", "pairs"),
+    *("difference", "low", "high", "change", "change_low", "change_high"),
+)
+_NOT_AVERAGED = ("nodes", "links", "conflicts")
+
+
+class StudyResult:
+    """A study's outcome so far. Its tables are lists of dicts, with the CSV files' columns."""
+
+    def __init__(self, folder: Path, plan: Plan, outcomes: dict[RunKey, Outcome]) -> None:
+        self.folder = folder
+        self.title = plan.title
+        self.engine: str = plan.engine
+        self.grid: dict[str, list[Label]] = plan.grid
+        self.schemes = plan.schemes
+        self.seeds = plan.seeds
+        self._points = plan.points()
+        self._outcomes = dict(sorted(outcomes.items()))
+        names = (name for outcome in self._outcomes.values() for name in outcome.metrics)
+        self._metrics = list(dict.fromkeys(names))
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> "StudyResult":
+        """Open a study folder, finished or not, even while a sweep is writing to it."""
+        plan = read_plan(Path(folder))
+        return cls(Path(folder), plan, read_outcomes(Path(folder), plan))
+
+    @property
+    def planned(self) -> int:
+        """How many runs the whole study has."""
+        return len(self._points) * len(self.schemes) * len(self.seeds)
+
+    @property
+    def status(self) -> Literal["complete", "incomplete", "failed"]:
+        """`failed` when every run has ended, but not every one well."""
+        if len(self._outcomes) < self.planned:
+            return "incomplete"
+        failed = any(outcome.error is not None for outcome in self._outcomes.values())
+        return "failed" if failed else "complete"
+
+    @cached_property
+    def runs(self) -> list[Row]:
+        """One row for each run that has ended."""
+        return [
+            {
+                **self._points[run.point],
+                "scheme": self.schemes[run.scheme],
+                "seed": run.seed,
+                "status": "complete" if outcome.error is None else "failed",
+                **{name: outcome.metrics.get(name) for name in self._metrics},
+                "digest": outcome.digest,
+                "error": outcome.error,
+            }
+            for run, outcome in self._outcomes.items()
+        ]
+
+    @cached_property
+    def means(self) -> list[Row]:
+        """One row for each point, scheme and metric that has a value."""
+        return [
+            point | dict(zip(_MEAN, (scheme, metric, *mean), strict=True))
+            for place, point in enumerate(self._points)
+            for column, scheme in enumerate(self.schemes)
+            for metric, values in self._samples.items()
+            if (mean := estimates.mean(values[place, column])).samples
+        ]
+
+    @cached_property
+    def differences(self) -> list[Row]:
+        """At each point, every scheme against every earlier one, seed by seed."""
+        rows = []
+        for (place, point), (earlier, later), (metric, values) in itertools.product(
+            enumerate(self._points),
+            itertools.combinations(range(len(self.schemes)), 2),
+            self._samples.items(),
+        ):
+            pair = values[place, later], values[place, earlier]
+            if (difference := estimates.difference(*pair)).samples:
+                names = self.schemes[later], self.schemes[earlier], metric
+                cells = *names, *difference, *estimates.change(*pair)[1:]
+                rows.append(point | dict(zip(_DIFFERENCE, cells, strict=True)))
+        return rows
+
+    @cached_property
+    def _samples(self) -> dict[str, Floats]:
+        """Each metric by point, scheme and seed."""
+        shape = len(self._points), len(self.schemes), len(self.seeds)
+        samples = {
+            name: np.full(shape, np.nan) for name in self._metrics if name not in _NOT_AVERAGED
+        }
+        place = {seed: index for index, seed in enumerate(self.seeds)}
+        for run, outcome in self._outcomes.items():
+            for name, values in samples.items():
+                if (value := outcome.metrics.get(name)) is not None:
+                    values[run.point, run.scheme, place[run.seed]] = value
+        return samples
+
+
+def samples(result: StudyResult, metric: str, scheme: str) -> Floats:
+    """One row per point and one column per seed; NaN where a run has no value."""
+    if metric not in result._samples:
+        return np.full((len(result._points), len(result.seeds)), np.nan)
+    return result._samples[metric][:, result.schemes.index(scheme)]
+
+
+def write_tables(result: StudyResult, folder: Folder) -> None:
+    for name, rows, columns in (
+        (
+            "runs.csv",
+            result.runs,
+            ("scheme", "seed", "status", *result._metrics, "digest", "error"),
+        ),
+        ("means.csv", result.means, _MEAN),
+        ("differences.csv", result.differences, _DIFFERENCE),
+    ):
+        folder.replace_table(name, [*result.grid, *columns], ([*row.values()] for row in rows))

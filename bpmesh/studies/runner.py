@@ -1,0 +1,67 @@
+"""Running what is left of a study."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from bpmesh.studies.folder import StudyFolder, read_stored_study
+from bpmesh.studies.plan import Study
+from bpmesh.studies.results import StudyResult, write_tables
+from bpmesh.studies.study_file import read_study
+from coordinator.errors import InputError
+
+
+def open_study(source: Path, out: Path | None, engine: str | None) -> tuple[Study, Path]:
+    """The study in a file or in a study folder, and the folder for its results."""
+    if not source.is_dir():
+        changes = {} if engine is None else {"engine": engine}
+        return read_study(source, changes), out or Path("runs", source.stem)
+    study = read_stored_study(source)
+    if engine not in (None, study.plan.engine):
+        raise InputError(
+            f"{source}: is a study on the {study.plan.engine} engine; "
+            "for another engine, give the study file"
+        )
+    return study, out or source
+
+
+def check_cluster(workers: int | None, scheduler: str | None) -> None:
+    if workers is not None and scheduler is not None:
+        raise InputError("give either workers, to start them here, or a scheduler that has its own")
+    if workers is not None and workers < 1:
+        raise InputError(f"workers: should be at least 1 (got {workers})")
+
+
+def run_study(
+    study: Study,
+    out: Path,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int], None] = lambda done: None,
+    note: Callable[[str], None] = lambda line: None,
+) -> StudyResult:
+    """However this ends, the tables hold the finished runs. `progress` gets their count."""
+    check_cluster(workers, scheduler)
+    with StudyFolder.hold(out, study) as folder:
+        pending = folder.pending()
+        done = len(study.plan.runs()) - len(pending)
+        if done:
+            note(f"{out}: {done:,} runs are done already, and {len(pending):,} are left")
+        progress(done)
+        try:
+            if pending:
+                from bpmesh.studies.cluster import connect
+                from bpmesh.studies.dispatch import Dispatcher
+
+                with connect(scheduler, workers, len(pending)) as client:
+                    for outcomes in Dispatcher(client, study, note).outcomes(pending):
+                        folder.add(outcomes)
+                        done += len(outcomes)
+                        progress(done)
+        finally:
+            result = StudyResult.load(out)
+            write_tables(result, folder)
+
+        from bpmesh.studies.plots import write_plots
+
+        write_plots(result, folder)
+    return result

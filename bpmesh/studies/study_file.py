@@ -1,0 +1,244 @@
+"""From a study file to a checked plan."""
+
+import itertools
+import json
+import math
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Discriminator, Field, Tag, ValidationError, field_validator
+
+from bpmesh.engines import prepare
+from bpmesh.studies.plan import (
+    FORMAT,
+    Label,
+    Plan,
+    Study,
+    describe_point,
+    input_name,
+    installed_versions,
+)
+from coordinator.errors import InputError
+from coordinator.results import Engine
+from coordinator.scenario import Scenario
+from coordinator.schema import File, Table, Word, explain
+from coordinator.toml import read_toml, set_key
+
+MAX_RUNS = 500_000
+MAX_SCENARIOS = 10_000
+MAX_SCHEMES = 24
+SEEDS_TRIED = 3
+"""A scenario that is wrong with each of its first seeds is bad input, and not a failed run."""
+
+Keys = dict[str, Any]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class StudyFile(Table):
+    format: int = FORMAT
+    title: str | None = None
+    engine: Annotated[Engine, Word] = "fast"
+    seeds: Annotated[
+        Annotated[int, Field(ge=1, le=MAX_RUNS), Tag("<count>")]
+        | Annotated[list[Seed], Field(min_length=1), Tag("<list>")],
+        Discriminator(lambda value: "<list>" if isinstance(value, list) else "<count>"),
+    ] = 10
+    scenario: Annotated[
+        Annotated[File, Tag("<file>")] | Annotated[Keys, Tag("<table>")],
+        Discriminator(lambda value: "<file>" if isinstance(value, str) else "<table>"),
+    ] = Field(default_factory=dict)
+    grid: Keys = Field(default_factory=dict)
+    schemes: dict[str, Keys] = Field(default_factory=dict)
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, value: int) -> int:
+        if value != FORMAT:
+            raise ValueError(f"this bpmesh reads format {FORMAT}, not {value}")
+        return value
+
+
+def read_study(path: Path, changes: Keys | None = None) -> Study:
+    """Check a study, its scenarios and their files. `changes` replace keys of the study file."""
+    keys = read_toml(path)
+    try:
+        written = StudyFile.model_validate(keys)
+        written = StudyFile.model_validate({**written.model_dump(mode="json"), **(changes or {})})
+        return _study(written, path)
+    except ValidationError as error:
+        cause = explain(error).replace("be a valid dictionary", "be a table")
+        raise InputError(f"{path}: {cause}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _study(written: StudyFile, path: Path) -> Study:
+    seeds = written.seeds if isinstance(written.seeds, list) else [*range(1, written.seeds + 1)]
+    _distinct("seeds", seeds)
+    grid = _grid(written.grid)
+    _check_size(grid, len(written.schemes) or 1, len(seeds))
+    schemes = _named_schemes(written.schemes, grid) or _take_routing_schemes(grid)
+    if len(schemes) > MAX_SCHEMES:
+        raise InputError(f"schemes: there are {len(schemes)}, and the limit is {MAX_SCHEMES}")
+    base = _base(written.scenario, path)
+
+    inputs = _Inputs()
+    scenarios: list[list[Keys]] = []
+    for values in itertools.product(*grid.values()):
+        point = dict(zip(grid, values, strict=True))
+        scenarios.append([])
+        for name, scheme in schemes.items():
+            try:
+                scenario = _scenario(base, point | scheme, path)
+                _try_seeds(scenario, seeds, written.engine)
+                scenarios[-1].append(inputs.detach(scenario))
+            except InputError as error:
+                at = describe_point({key: _label(value) for key, value in point.items()})
+                place = ", ".join(filter(None, [at, name and f"scheme {name!r}"]))
+                cause = str(error).removeprefix(f"{path}: ")
+                raise InputError(f"{f'with {place}' if place else 'scenario'}: {cause}") from None
+    plan = Plan(
+        title=written.title or path.stem,
+        engine=written.engine,
+        seeds=seeds,
+        grid={key: [_label(value) for value in values] for key, values in grid.items()},
+        schemes=[name or scenario.routing.selection for name in schemes],
+        scenarios=scenarios,
+        inputs=inputs.names,
+        versions=installed_versions(),
+    )
+    return Study(plan, inputs.contents)
+
+
+def _dotted(place: str, table: Keys) -> Keys:
+    """`a.b = 1`, `"a.b" = 1` and `a = {b = 1}` all mean the same key."""
+
+    def leaves(prefix: str, table: Keys) -> Iterator[tuple[str, Any]]:
+        for written, value in table.items():
+            key = prefix + written.strip().lower()
+            if isinstance(value, dict) and value and key.count(".") < 2:
+                yield from leaves(f"{key}.", value)
+            else:
+                yield key, value
+
+    pairs = list(leaves("", table))
+    _distinct(place, (key for key, _ in pairs))
+    if "seed" in dict(pairs):
+        raise InputError(
+            f"{place}.seed: a study's seeds are set by `seeds`, at the top of the file"
+        )
+    return dict(pairs)
+
+
+def _grid(table: Keys) -> dict[str, list[Any]]:
+    grid = _dotted("grid", table)
+    for key, values in grid.items():
+        if not isinstance(values, list) or not values:
+            raise InputError(f"grid.{key}: should be a list of values (got {values!r:.60})")
+        _distinct(f"grid.{key}", map(_label, values))
+        _apart(f"grid.{key}", key, grid.keys() - {key})
+    return grid
+
+
+def _named_schemes(tables: dict[str, Keys], grid: Keys) -> dict[str, Keys]:
+    schemes = {name: _dotted(f"schemes.{name}", table) for name, table in tables.items()}
+    for name, scheme in schemes.items():
+        if not name.strip():
+            raise InputError("schemes: each scheme needs a name")
+        for key in scheme:
+            _apart(f"schemes.{name}.{key}", key, grid)
+    return schemes
+
+
+def _take_routing_schemes(grid: dict[str, list[Any]]) -> dict[str, Keys]:
+    """The grid's routing keys, as schemes. Without any, there is one scheme with no name."""
+    routing = {key: grid.pop(key) for key in list(grid) if key.split(".")[0] == "routing"}
+    return {
+        ", ".join(str(_label(value)) for value in values): dict(zip(routing, values, strict=True))
+        for values in itertools.product(*routing.values())
+    }
+
+
+def _base(scenario: Path | Keys, path: Path) -> Keys:
+    """The dotted keys that all runs share."""
+    if isinstance(scenario, dict):
+        return _dotted("scenario", scenario)
+    try:
+        loaded = Scenario.load(os.path.join(path.absolute().parent, scenario))
+    except InputError as error:
+        raise InputError(f"scenario: {error}") from None
+    return _dotted("scenario", loaded.model_dump(mode="json", exclude_unset=True, exclude={"seed"}))
+
+
+def _scenario(base: Keys, changes: Keys, path: Path) -> Scenario:
+    keys: Keys = {}
+    for key, value in [*base.items(), *changes.items()]:
+        set_key(keys, key, value)
+    return Scenario.from_keys(keys, path)
+
+
+def _try_seeds(scenario: Scenario, seeds: list[int], engine: Engine) -> None:
+    errors = []
+    for seed in seeds[:SEEDS_TRIED]:
+        try:
+            prepare(scenario.replace({"seed": seed}), engine)
+        except InputError as error:
+            errors.append(error)
+        else:
+            return
+    raise errors[0]
+
+
+class _Inputs:
+    """The input files of all scenarios, each read once."""
+
+    def __init__(self) -> None:
+        self.names: dict[str, str] = {}
+        self.contents: dict[str, bytes] = {}
+        self._stored_as: dict[Path, str] = {}
+
+    def detach(self, scenario: Scenario) -> Keys:
+        """The scenario's keys, with files named by content and not by place."""
+        stored = scenario.replace({key: self._store(file) for key, file in scenario.files()})
+        return stored.model_dump(mode="json", exclude_defaults=True)
+
+    def _store(self, file: Path) -> str:
+        if file not in self._stored_as:
+            try:
+                content = file.read_bytes()
+            except OSError as error:
+                raise InputError(f"{file}: {error.strerror}") from None
+            name = input_name(content, file.suffix)
+            self._stored_as[file], self.names[name], self.contents[name] = name, file.name, content
+        return self._stored_as[file]
+
+
+def _label(value: object) -> Label:
+    if isinstance(value, Label):
+        return value
+    return json.dumps(value, ensure_ascii=False, default=str)
+
+
+def _distinct(place: str, values: Iterable[Label]) -> None:
+    for value, count in Counter(values).items():
+        if count > 1:
+            raise InputError(f"{place}: {value!r} is given twice")
+
+
+def _apart(place: str, key: str, grid: Iterable[str]) -> None:
+    for other in grid:
+        if f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}."):
+            raise InputError(f"{place}: is also set by grid.{other}")
+
+
+def _check_size(grid: dict[str, list[Any]], schemes: int, seeds: int) -> None:
+    scenarios = schemes * math.prod(map(len, grid.values()))
+    for count, limit, what in (
+        (scenarios, MAX_SCENARIOS, "points × schemes"),
+        (scenarios * seeds, MAX_RUNS, "points × schemes × seeds"),
+    ):
+        if count > limit:
+            raise InputError(f"grid: {what} = {count:,}, and the limit is {limit:,}")

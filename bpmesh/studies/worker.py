@@ -1,0 +1,72 @@
+"""What a Dask worker does. It gets JSON and the bytes of files, and answers in JSON."""
+
+import operator
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+from bpmesh.api import run
+from bpmesh.studies.plan import InputName, Outcome, RunKey, describe_versions, installed_versions
+from coordinator.errors import InputError, RunError
+from coordinator.results import Engine, Record, Summary
+from coordinator.scenario import Scenario
+
+_FROM_SUMMARY = (
+    *("throughput", "latency.streaming", "latency.bursty"),
+    *(f"packets.{fate}" for fate in ("generated", "delivered", "queued", "lost")),
+    *("nodes", "links", "conflicts"),
+)
+_FROM_AGENTS = tuple(
+    f"control.{view}.{unit}" for view in ("air", "socket") for unit in ("messages", "bytes")
+)
+
+
+class Batch(Record):
+    engine: Engine
+    runs: list[tuple[RunKey, dict[str, Any]]]
+    """Each with its scenario's keys."""
+    inputs: dict[InputName, str]
+    versions: dict[str, str]
+
+
+class Reply(Record):
+    outcomes: list[Outcome]
+    seconds: float
+
+
+def run_batch(request: str, *contents: bytes) -> str:
+    """Do a `Batch`, given the content of its inputs. A run that fails is one more outcome."""
+    began = time.monotonic()
+    batch = Batch.model_validate_json(request)
+    if batch.versions != (installed := installed_versions()):
+        raise RunError(
+            f"a worker has {describe_versions(installed)}, but the study needs "
+            f"{describe_versions(batch.versions)}"
+        )
+    with tempfile.TemporaryDirectory(prefix="bpmesh-") as scratch:
+        for name, content in zip(batch.inputs, contents, strict=True):
+            Path(scratch, name).write_bytes(content)
+        outcomes = [_attempt(batch, *one, Path(scratch)) for one in batch.runs]
+    return Reply(outcomes=outcomes, seconds=time.monotonic() - began).model_dump_json()
+
+
+def _attempt(batch: Batch, key: RunKey, keys: dict[str, Any], scratch: Path) -> Outcome:
+    try:
+        scenario = Scenario(**{**keys, "seed": key.seed})
+        if any(str(file) not in batch.inputs for _, file in scenario.files()):
+            raise InputError("the scenario names a file that is no input of the study")
+        scenario = scenario.replace({name: scratch / file for name, file in scenario.files()})
+        summary = run(scenario, engine=batch.engine).summary
+    except Exception as error:
+        expected = isinstance(error, InputError | RunError)
+        cause = str(error) if expected else f"{type(error).__name__}: {error}"
+        for name, original in batch.inputs.items():
+            cause = cause.replace(str(scratch / name), original)
+        return Outcome(run=key, error=cause)
+    return Outcome(run=key, digest=summary.digest, metrics=_metrics(summary))
+
+
+def _metrics(summary: Summary) -> dict[str, int | float | None]:
+    names = _FROM_SUMMARY + (_FROM_AGENTS if summary.control else ())
+    return {name: operator.attrgetter(name)(summary) for name in names}
