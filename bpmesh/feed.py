@@ -1,0 +1,164 @@
+"""A running mesh as JSON: the messages and the commands of both telemetry and the live view."""
+
+import json
+import math
+from collections.abc import Callable
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any, Literal
+
+from coordinator.controls import Controls
+from coordinator.errors import InputError
+from coordinator.observer import Event, Observer, SlotRecord
+from coordinator.results import Summary
+from coordinator.world import World
+
+Json = dict[str, Any]
+Topic = Literal["status", "topology", "agents", "slot", "event"]
+Sink = Callable[[Topic, Callable[[], Json]], None]
+"""Takes a topic and a function that makes the message. It is called in the run's thread, so it
+only queues them: the sink's own thread makes the message, unless a newer one has replaced it."""
+
+MAX_COMMAND_BYTES = 1 << 20
+_SLOWEST_PACE = 0.001
+
+
+class Feed(Observer):
+    """`status`, `topology` and `agents` are states: the latest message tells all."""
+
+    def __init__(self, controls: Controls) -> None:
+        self.sinks: list[Sink] = []
+        self._controls = controls
+        self._ids: tuple[str, ...] = ()
+        self._agents: dict[str, str] = {}
+        self._status: Json = {"status": "starting"}
+
+    def started(self, world: World, folder: Path | None) -> None:
+        self._ids = world.mesh.ids
+        self._emit("topology", lambda: _topology(world))
+        routing = world.scenario.routing
+        self._set_status(
+            folder=None if folder is None else folder.name,
+            slots=world.scenario.slots,
+            selection=routing.selection,
+            bias=routing.bias,
+        )
+
+    def joined(self, node: int, agent: str) -> None:
+        self._agents[self._ids[node]] = agent
+        self._emit("agents", self._agents.copy)
+
+    def event(self, event: Event) -> None:
+        self._emit("event", event._asdict)
+
+    def slot(self, record: SlotRecord) -> None:
+        if self._status["status"] == "starting":
+            self._set_status(status="running")
+        self._emit("slot", lambda: _slot(record, self._ids))
+
+    def finished(self, summary: Summary) -> None:
+        self._set_status(status=summary.status, summary=summary.model_dump(mode="json"))
+
+    def command(self, payload: bytes) -> Future[Json]:
+        """Obey a JSON command, from any thread. The future gets its acknowledgement."""
+        acknowledgement: Future[Json] = Future()
+        acknowledgement.set_running_or_notify_cancel()
+        reply: Json = {"id": None}
+
+        def acknowledge(applied: Future[int]) -> None:
+            error = applied.exception()
+            outcome = {"error": str(error)} if error else {"slot": applied.result()}
+            acknowledgement.set_result(reply | {"ok": error is None} | outcome)
+
+        try:
+            keys = _parse(payload)
+            reply["id"] = keys.pop("id", None)
+            if "clock" in keys:
+                self._steer(keys)
+                acknowledgement.set_result(reply | {"ok": True})
+            elif "slot" in keys:
+                raise InputError("slot: a command takes effect as the next slot opens")
+            else:
+                self._controls.fault(keys).add_done_callback(acknowledge)
+        except InputError as error:
+            acknowledgement.set_result(reply | {"ok": False, "error": str(error)})
+        return acknowledgement
+
+    def _steer(self, keys: Json) -> None:
+        controls, clock, pace = self._controls, keys["clock"], keys.get("slots_per_s")
+        if clock == "pace":
+            if pace is not None and not (
+                type(pace) in (int, float) and _SLOWEST_PACE <= pace < 1e9
+            ):
+                raise InputError(f"slots_per_s: should be null, or at least {_SLOWEST_PACE}")
+            controls.pace = pace
+        elif clock in ("pause", "resume", "step"):
+            getattr(controls, clock)()
+        else:
+            raise InputError("clock: should be 'pause', 'resume', 'step' or 'pace'")
+        self._set_status()
+
+    def _set_status(self, **changes: Any) -> None:
+        self._status.update(changes)
+        controls = self._controls
+        self._emit(
+            "status", lambda: self._status | {"paused": controls.paused, "pace": controls.pace}
+        )
+
+    def _emit(self, topic: Topic, make: Callable[[], Json]) -> None:
+        for sink in self.sinks:
+            sink(topic, make)
+
+
+def _parse(payload: bytes) -> Json:
+    try:
+        keys = json.loads(payload) if len(payload) <= MAX_COMMAND_BYTES else None
+    except (ValueError, RecursionError):
+        keys = None
+    if not isinstance(keys, dict) or not isinstance(keys.get("id", ""), str | int):
+        raise InputError('a command is a JSON object, such as {"action": "kill", "node": "n3"}')
+    return keys
+
+
+def _topology(world: World) -> Json:
+    mesh, ids = world.mesh, world.mesh.ids
+    places = [[None if math.isnan(x) else x for x in row[:2]] for row in mesh.positions.tolist()]
+    return {
+        "nodes": [{"id": name, "x": x, "y": y} for name, (x, y) in zip(ids, places, strict=True)],
+        "links": [
+            {"source": ids[source], "target": ids[target], "rate": rate}
+            for (source, target), rate in zip(mesh.link_index, mesh.rate.tolist(), strict=True)
+        ],
+        "flows": [
+            {
+                "flow": flow.name,
+                "source": ids[flow.source],
+                "destination": ids[flow.destination],
+                "kind": flow.kind,
+            }
+            for flow in world.flows
+        ],
+    }
+
+
+def _slot(record: SlotRecord, ids: tuple[str, ...]) -> Json:
+    return record.totals._asdict() | {
+        "socket_messages": record.socket_messages,
+        "socket_bytes": record.socket_bytes,
+        "air_messages": record.air_messages,
+        "air_bytes": record.air_bytes,
+        "lgs_depth": record.lgs_depth,
+        "transmissions": [
+            {"source": ids[i], "target": ids[j], "destination": ids[c], "packets": packets}
+            for _, i, j, c, packets in record.transmissions
+        ],
+        "queues": {
+            name: {ids[destination]: packets for destination, packets in sorted(queues.items())}
+            for name, queues in zip(ids, record.queues, strict=True)
+            if queues
+        },
+        "down": {
+            name: state for name, state in zip(ids, record.states, strict=True) if state != "up"
+        },
+        "cut": [[ids[one], ids[other]] for one, other in record.cut],
+    }
