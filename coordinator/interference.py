@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from coordinator import limits
+from coordinator.errors import InputError
 from coordinator.mesh import Ints, Mesh
 from coordinator.scenario import Interference
+from coordinator.topology.geometry import close_pairs
 
 _MARGIN = 1 - 1e-9
 """Keeps the ends of the median link itself from being near by a rounding error."""
@@ -33,6 +35,16 @@ def interference_radius(mesh: Mesh, interference: Interference) -> float:
     return interference.range * float(np.median(mesh.lengths)) * _MARGIN
 
 
+def _closer_than(radius: float, mesh: Mesh) -> Ints:
+    pairs = close_pairs(mesh.positions, float(np.nextafter(radius, 0)), limits.MAX_NEAR_PAIRS)
+    if pairs is None:
+        raise InputError(
+            f"more than {limits.MAX_NEAR_PAIRS:,} pairs of nodes are within {radius:.3g} of each "
+            'other, which is the limit; lower interference.range, or use the model "neighbors"'
+        )
+    return pairs
+
+
 def nearness(mesh: Mesh, interference: Interference) -> Nearness:
     pairs = np.empty((0, 2), dtype=np.int64)
     if interference.model == "neighbors":
@@ -40,8 +52,7 @@ def nearness(mesh: Mesh, interference: Interference) -> Nearness:
     elif interference.model == "range":
         radius = interference_radius(mesh, interference)
         if radius > 0:
-            closer = np.nextafter(radius, 0)
-            pairs = KDTree(mesh.positions).query_pairs(closer, output_type="ndarray")
+            pairs = _closer_than(radius, mesh)
     everyone = np.arange(mesh.nodes)
     one = np.concatenate([everyone, pairs[:, 0], pairs[:, 1]])
     other = np.concatenate([everyone, pairs[:, 1], pairs[:, 0]])

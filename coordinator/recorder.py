@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -92,10 +93,17 @@ class Recorder:
     def _store_input(self, folder: Folder) -> None:
         files = self.scenario.files()
         for key, file in files:
-            self._copies[key] = Path(f"input-{key.removesuffix('.file')}{file.suffix}")
+            suffix = "".join(file.suffixes[-2:]) if file.suffix.lower() == ".gz" else file.suffix
+            suffix = suffix if re.fullmatch(r"[A-Za-z0-9.]{0,20}", suffix) else ""
+            self._copies[key] = Path(f"input-{key.removesuffix('.file')}{suffix}")
+        graph = self.scenario.topology.graph
+        if graph is not None:
+            self._copies |= {"topology.graph": None, "topology.file": Path("input-topology.json")}
         folder.create("scenario.toml", self._scenario_toml())
         for key, file in files:
             folder.create(str(self._copies[key]), file.read_bytes())
+        if graph is not None:
+            folder.create(str(self._copies["topology.file"]), graph.encode())
 
     def _scenario_toml(self) -> bytes:
         stored = self.scenario.replace(self._copies)

@@ -1,6 +1,7 @@
 """The scenario: everything that decides a run's outcome."""
 
 import os
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,6 +10,7 @@ from pydantic import Field, PrivateAttr, ValidationError, field_validator, model
 from coordinator import limits
 from coordinator.errors import InputError
 from coordinator.schema import File, Listed, Name, Table, Word, explain
+from coordinator.text import naming
 from coordinator.toml import read_toml, set_key
 from coordinator.topology.settings import Topology
 from coordinator.traffic_settings import Traffic
@@ -109,6 +111,8 @@ class Scenario(Table):
     seed: int = Field(default=1, ge=0, lt=2**63)
     slot_ms: float = Field(default=10.0, ge=0.001, le=1e9)
     packet_bytes: int = Field(default=1500, ge=1, le=10**9)
+    encoding: str | None = None
+    """The code page of input files that are not Unicode."""
     topology: Topology = Topology()
     interference: Interference = Interference()
     channel: Channel = Channel()
@@ -132,6 +136,15 @@ class Scenario(Table):
     def _known_format(cls, value: int) -> int:
         if value != FORMAT:
             raise ValueError(f"this bpmesh reads format {FORMAT}, not {value}")
+        return value
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, value: str | None) -> str | None:
+        try:
+            "a".encode(value or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"{value!r} is not a known encoding, such as cp1251 or gbk") from None
         return value
 
     @classmethod
@@ -175,6 +188,11 @@ class Scenario(Table):
     def error(self, place: str, cause: str) -> InputError:
         """An error about one of this scenario's keys, naming the file that it came from."""
         return InputError(f"{self._origin}: " * (self._origin is not None) + f"{place}: {cause}")
+
+    def naming(self, place: str | Path) -> AbstractContextManager[None]:
+        """Put one of this scenario's keys, or one of its files, before errors inside the block."""
+        own_file = isinstance(place, Path) or self._origin is None
+        return naming(place if own_file else f"{self._origin}: {place}")
 
 
 def _plain(table: Table) -> dict[str, Any]:

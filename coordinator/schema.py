@@ -12,7 +12,8 @@ from pydantic import (
     model_validator,
 )
 
-from coordinator.errors import suggest
+from coordinator.errors import InputError, suggest
+from coordinator.values import as_name, shown
 
 
 def _word(value: object) -> object:
@@ -20,7 +21,12 @@ def _word(value: object) -> object:
 
 
 def _text(value: object) -> object:
-    return str(value) if type(value) is int else value
+    if not isinstance(value, str) and type(value) is not int:
+        return value
+    try:
+        return as_name(value, "the name")
+    except InputError as error:
+        raise ValueError(str(error)) from None
 
 
 def _list(value: object) -> object:
@@ -88,5 +94,5 @@ def explain(error: ValidationError) -> str:
         wanted = {"model_type": "should be a table", "path_type": "should be a file name"}.get(
             problem["type"], problem["msg"].removeprefix("Input ")
         )
-        cause = f"{wanted[0].lower()}{wanted[1:]} (got {problem['input']!r:.60})"
+        cause = f"{wanted[0].lower()}{wanted[1:]} (got {shown(problem['input'])})"
     return f"{place[1:]}: {cause}" if place else cause

@@ -1,13 +1,18 @@
 """Flows, and the packets that they bring in each slot."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
-from coordinator.errors import suggest
+from coordinator.errors import InputError
+from coordinator.flow_table import read_flow_table
 from coordinator.mesh import Ints, Mesh
 from coordinator.scenario import Scenario
 from coordinator.streams import Stream
+from coordinator.topology.listing import FileFlow
+from coordinator.topology.lookup import NO_NAMES, find
 from coordinator.traffic_settings import Kind, ListedFlow
 
 FLOWS_PER_NODE = 0.4
@@ -33,12 +38,26 @@ def default_flow_count(mesh: Mesh) -> int:
     return round(FLOWS_PER_NODE * mesh.nodes)
 
 
-def make_flows(scenario: Scenario, mesh: Mesh) -> tuple[Flow, ...]:
+def make_flows(
+    scenario: Scenario,
+    mesh: Mesh,
+    absent: Mapping[str, str] = NO_NAMES,
+    from_topology: tuple[FileFlow, ...] = (),
+) -> tuple[Flow, ...]:
+    """`from_topology` are the flows of the topology file, used if the scenario has none."""
     traffic = scenario.traffic
     rng = Stream.FLOWS.of(scenario.seed)
-    listed = traffic.flows or default_flow_count(mesh)
-    if isinstance(listed, int):
-        listed = _random_flows(scenario, mesh, listed, rng)
+    lines: tuple[str, ...] = ()
+    if isinstance(traffic.flows, Path):
+        rows = read_flow_table(traffic.flows, mesh, absent, scenario.encoding)
+        lines, listed = tuple(rows), list(rows.values())
+    else:
+        listed = _own_flows(scenario, mesh, from_topology, rng)
+
+    def error(number: int, key: str, cause: str) -> InputError:
+        if lines:
+            return InputError(f"{traffic.flows}: {lines[number]}: {cause}")
+        return scenario.error(f"traffic.flows[{number + 1}]{key}", cause)
 
     # Everything is drawn for every flow, so that fixing one thing leaves the others as they were.
     rates = rng.uniform(*RATE_RANGE, size=len(listed)).tolist()
@@ -50,18 +69,40 @@ def make_flows(scenario: Scenario, mesh: Mesh) -> tuple[Flow, ...]:
         zip(listed, rates, coins, starts, strict=True)
     ):
         name = flow.name or f"f{number}"
-        _check(scenario, mesh, f"traffic.flows[{number + 1}]", flow)
+        ends = []
+        for key, node in ((".source", flow.source), (".destination", flow.destination)):
+            try:
+                ends.append(find(node, mesh.index, "node", absent))
+            except InputError as unknown:
+                raise error(number, key, str(unknown)) from None
+        if ends[0] == ends[1]:
+            raise error(number, "", f"source and destination are both {flow.source!r}")
         if name in flows:
-            raise scenario.error(f"traffic.flows[{number + 1}].name", f"{name!r} is used twice")
+            raise error(number, ".name", f"{name!r} is used twice")
         drawn_bursty = traffic.model == "bursty" or (traffic.model == "mixed" and coin)
         kind = flow.kind or ("bursty" if drawn_bursty else "streaming")
         rate = next(given for given in (flow.rate, traffic.rate, rate) if given is not None)
         if flow.start is not None or kind == "streaming":
             start = flow.start or 0
         stop = start + (flow.duration or (BURST_SLOTS if kind == "bursty" else scenario.slots))
-        ends = mesh.index[flow.source], mesh.index[flow.destination]
-        flows[name] = Flow(name, *ends, kind, rate, start, stop)
+        flows[name] = Flow(name, ends[0], ends[1], kind, rate, start, stop)
     return tuple(flows.values())
+
+
+def _own_flows(
+    scenario: Scenario, mesh: Mesh, from_topology: tuple[FileFlow, ...], rng: np.random.Generator
+) -> list[ListedFlow]:
+    flows = scenario.traffic.flows
+    if isinstance(flows, list):
+        return flows
+    if flows is None and from_topology:
+        own_rates = scenario.traffic.rate is None
+        return [
+            ListedFlow(source=source, destination=destination, rate=rate if own_rates else None)
+            for source, destination, rate in from_topology
+        ]
+    count = flows if isinstance(flows, int) else default_flow_count(mesh)
+    return _random_flows(scenario, mesh, count, rng)
 
 
 def _random_flows(
@@ -75,15 +116,6 @@ def _random_flows(
         )
     ends = rng.permutation(mesh.nodes)[: 2 * count].reshape(count, 2).tolist()
     return [ListedFlow(source=mesh.ids[one], destination=mesh.ids[other]) for one, other in ends]
-
-
-def _check(scenario: Scenario, mesh: Mesh, place: str, flow: ListedFlow) -> None:
-    for key, node in (("source", flow.source), ("destination", flow.destination)):
-        if node not in mesh.index:
-            cause = f"the mesh has no node {node!r}{suggest(node, mesh.ids)}"
-            raise scenario.error(f"{place}.{key}", cause)
-    if flow.source == flow.destination:
-        raise scenario.error(place, f"source and destination are both {flow.source!r}")
 
 
 class PoissonArrivals:

@@ -1,5 +1,6 @@
 """The `[traffic]` table of a scenario."""
 
+from os import PathLike
 from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -23,13 +24,21 @@ class ListedFlow(Table):
     duration: Annotated[int, Field(ge=1, le=limits.MAX_SLOTS)] | None = None
 
 
+def _form(flows: object) -> str:
+    if isinstance(flows, str | PathLike):
+        return "<file>"
+    return "<list>" if isinstance(flows, list | tuple) else "<count>"
+
+
 Flows = Annotated[
     Annotated[int, Field(ge=1, le=limits.MAX_FLOWS), Tag("<count>")]
     | Annotated[
         list[ListedFlow], Field(min_length=1, max_length=limits.MAX_FLOWS), Listed, Tag("<list>")
-    ],
-    Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<count>"),
+    ]
+    | Annotated[File, Tag("<file>")],
+    Discriminator(_form),
 ]
+"""How many random flows to draw, the flows themselves, or a table of them."""
 
 
 class Traffic(Table):
@@ -42,11 +51,14 @@ class Traffic(Table):
     def _trace_has_its_parts(self) -> Self:
         if self.model != "trace":
             if self.file is not None:
-                raise ValueError('file is an arrival trace, and needs model = "trace"')
+                raise ValueError(
+                    'file is an arrival trace, and needs model = "trace"; '
+                    'a table of flows is given as flows = "FILE"'
+                )
         elif self.file is None:
             raise ValueError('model = "trace" needs file, a table of slot,flow,packets')
-        elif not isinstance(self.flows, list):
-            raise ValueError('model = "trace" needs its flows listed, as [[traffic.flows]]')
+        elif self.flows is None or isinstance(self.flows, int):
+            raise ValueError('model = "trace" needs its flows, as [[traffic.flows]] or in a table')
         elif self.rate is not None:
             raise ValueError('rate has no effect with model = "trace"')
         return self

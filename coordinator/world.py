@@ -1,11 +1,12 @@
 """A scenario made concrete: its mesh, its flows and its draws. Every engine starts from here."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from coordinator import capacity
 from coordinator.channels import Draws, pathloss
 from coordinator.channels.shadowing import Shadowing
 from coordinator.channels.trace import RateTrace
@@ -13,7 +14,7 @@ from coordinator.interference import Nearness, nearness
 from coordinator.mesh import Ints, Mesh
 from coordinator.scenario import Channel, Scenario
 from coordinator.streams import Stream
-from coordinator.topology import load_mesh
+from coordinator.topology import read_topology
 from coordinator.traces import read_arrival_trace, read_rate_trace
 from coordinator.traffic import ArrivalTrace, Flow, PoissonArrivals, make_flows
 
@@ -32,6 +33,8 @@ class World:
     flows: tuple[Flow, ...]
     rate_trace: Ints | None
     arrival_trace: Ints | None
+    absent: Mapping[str, str] = field(default_factory=dict)
+    """For names in the topology file that are not ids in the mesh: why not."""
 
     @property
     def mean_rate(self) -> float:
@@ -58,30 +61,54 @@ class World:
 
 def build_world(scenario: Scenario, engine: str) -> World:
     """Read and check all input, within the limits of `engine`. Raises `InputError`."""
-    mesh = load_mesh(scenario.topology, scenario.seed)
-    channel, traffic = scenario.channel, scenario.traffic
-    model = scenario.interference.model or ("range" if mesh.placed else "neighbors")
-    if model == "range":
-        _need_positions(scenario, mesh, "interference.model", model)
+    topology, channel, traffic = scenario.topology, scenario.channel, scenario.traffic
+    with scenario.naming("slots"):
+        capacity.check_size(engine, "slots", scenario.slots, "slots")
+    with scenario.naming("topology.nodes"):
+        capacity.check_size(engine, "nodes", topology.nodes or 0, "nodes")
+    reading = read_topology(topology, scenario.seed, scenario.encoding)
+    mesh, absent = reading.mesh, reading.absent
+    with scenario.naming(topology.file or "topology"):
+        capacity.check_size(engine, "nodes", mesh.nodes, "nodes")
+    scenario = with_interference_model(scenario, mesh)
+    with scenario.naming(topology.file or "interference"):
+        near = nearness(mesh, scenario.interference)
+        capacity.check_crowding(engine, mesh, near)
     if channel.model == "pathloss":
         _need_positions(scenario, mesh, "channel.model", channel.model)
         mesh = replace(mesh, rate=pathloss.long_term_rates(mesh, channel))
-    flows = make_flows(scenario, mesh)
 
-    resolved: dict[str, object] = {"interference.model": model}
-    if traffic.flows is None:
+    flows = make_flows(scenario, mesh, absent, reading.flows)
+    with scenario.naming("traffic.flows"):
+        queues = mesh.nodes * len({flow.destination for flow in flows})
+        capacity.check_size(
+            engine, "queues", queues, "queues (nodes × destinations)", "have fewer flows"
+        )
+    rates = arrivals = None
+    if channel.file:
+        rates = read_rate_trace(channel.file, mesh, absent, scenario.encoding)
+    if traffic.file:
+        names = [flow.name for flow in flows]
+        arrivals = read_arrival_trace(traffic.file, names, scenario.encoding)
+    capacity.check_arithmetic(scenario, mesh, flows, rates, arrivals)
+
+    resolved: dict[str, object] = {}
+    if traffic.flows is None and reading.flows:
+        note = "The flows are those of the topology file; traffic.flows replaces them."
+        mesh = replace(mesh, notes=(*mesh.notes, note))
+    elif traffic.flows is None:
         resolved["traffic.flows"] = len(flows)
-    if scenario.topology.file is None:
+    if topology.is_random:
         resolved["topology.nodes"] = mesh.nodes
-    scenario = scenario.replace(resolved)
-    return World(
-        scenario,
-        mesh,
-        nearness(mesh, scenario.interference),
-        flows,
-        read_rate_trace(channel.file, mesh) if channel.file else None,
-        read_arrival_trace(traffic.file, [flow.name for flow in flows]) if traffic.file else None,
-    )
+    return World(scenario.replace(resolved), mesh, near, flows, rates, arrivals, absent)
+
+
+def with_interference_model(scenario: Scenario, mesh: Mesh) -> Scenario:
+    """The scenario with the model that it names or, failing that, the one that suits the mesh."""
+    model = scenario.interference.model or ("range" if mesh.placed else "neighbors")
+    if model == "range":
+        _need_positions(scenario, mesh, "interference.model", model)
+    return scenario.replace({"interference.model": model})
 
 
 def _need_positions(scenario: Scenario, mesh: Mesh, key: str, model: str) -> None:

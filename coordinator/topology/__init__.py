@@ -1,25 +1,27 @@
 """From a scenario's `[topology]` table to a mesh."""
 
-import json
-
-import numpy as np
-
 from coordinator.mesh import Mesh
 from coordinator.streams import Stream
-from coordinator.topology.random_mesh import random_mesh
+from coordinator.text import naming
+from coordinator.topology.listing import Reading
 from coordinator.topology.settings import DEFAULT_NODES, Topology
 
 
 def load_mesh(topology: Topology, seed: int) -> Mesh:
-    if topology.file is None:
-        return random_mesh(topology.nodes or DEFAULT_NODES, Stream.TOPOLOGY.of(seed))
-    data = json.loads(topology.file.read_bytes())
-    ids = tuple(str(node["id"]) for node in data["nodes"])
-    positions = np.array([[node.get(axis, np.nan) for axis in "xy"] for node in data["nodes"]])
-    links = [
-        (ids.index(str(link[a])), ids.index(str(link[b])), float(link["rate"]))
-        for link in data["links"]
-        for a, b in (("source", "target"), ("target", "source"))
-    ]
-    source, target, rate = (np.array(column) for column in zip(*sorted(links), strict=True))
-    return Mesh(ids, positions.astype(float), source, target, rate)
+    return read_topology(topology, seed).mesh
+
+
+def read_topology(topology: Topology, seed: int, encoding: str | None = None) -> Reading:
+    # Scenarios import this package, and should be checked without waiting for scipy.
+    from coordinator.topology.random_mesh import random_mesh
+
+    rng = Stream.TOPOLOGY.of(seed)
+    if topology.is_random:
+        mesh = random_mesh(topology.nodes or DEFAULT_NODES, rng)
+        return Reading(mesh, "random", mesh.nodes, mesh.links // 2, (mesh.nodes,))
+
+    from coordinator.topology.normalize import normalize
+    from coordinator.topology.readers import read_listing
+
+    with naming(topology.file or "topology.graph"):
+        return normalize(read_listing(topology, encoding), topology, rng)

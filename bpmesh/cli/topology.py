@@ -1,0 +1,179 @@
+"""`bpmesh topology`: what a topology file holds, as a run would read it."""
+
+import io
+import os
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bpmesh.cli.terminal import say
+from coordinator.errors import InputError, suggest
+from coordinator.scenario import Scenario
+from coordinator.toml import parse_value
+
+if TYPE_CHECKING:
+    from coordinator.mesh import Floats, Ints, Mesh
+    from coordinator.topology.listing import Reading
+
+_EXPORTS = {".json": "node-link", ".netjson": "netjson", ".graphml": "graphml"}
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def topology(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A topology file, a scenario or a run folder.")
+    ],
+    radio_range: Annotated[
+        float | None,
+        typer.Option("--range", metavar="R", help="Link listed positions at most R apart."),
+    ] = None,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key. Repeatable."),
+    ] = None,
+    draw: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the mesh: .png, .svg or .pdf.")
+    ] = None,
+    export: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the mesh: .json, .netjson or .graphml."),
+    ] = None,
+    export_format: Annotated[
+        str | None,
+        typer.Option("--as", metavar="FORMAT", help="node-link, netjson or graphml, for --export."),
+    ] = None,
+) -> None:
+    """Show what a run would make of a topology file; draw it, or convert it.
+
+    \b
+    Examples:
+      bpmesh topology meshviewer.json --draw mesh.png
+      bpmesh topology motes.txt --range 6 --export motes.graphml
+      bpmesh topology links.csv --set topology.metric=etx
+    """
+    from coordinator.topology import read_topology
+    from coordinator.topology.export import WRITERS
+
+    chosen = _export_format(export, export_format)
+    if draw is not None and draw.suffix.lower() not in _PICTURES:
+        raise InputError(f"--draw {draw}: the name should end in one of {', '.join(_PICTURES)}")
+    scenario = _scenario(file, radio_range, changes or [])
+    inputs = {path.resolve() for _, path in scenario.files()}
+    for output in (draw, export):
+        if output is not None and output.resolve() in inputs:
+            raise InputError(f"{output}: is an input file, and is not overwritten")
+
+    reading = read_topology(scenario.topology, scenario.seed, scenario.encoding)
+    for label, line in _description(scenario, reading):
+        say(f"{label:<14}{line}")
+    for note in reading.mesh.notes:
+        say(note)
+    if export is not None and chosen is not None:
+        _write(export, WRITERS[chosen](reading.mesh))
+    if draw is not None:
+        _write(draw, _picture(reading.mesh, file.name, draw.suffix.lower()[1:]))
+
+
+def _export_format(export: Path | None, asked: str | None) -> str | None:
+    if export is None:
+        if asked is not None:
+            raise InputError("--as needs --export FILE")
+        return None
+    known = list(_EXPORTS.values())
+    chosen = asked.strip().lower() if asked else _EXPORTS.get(export.suffix.lower(), "")
+    if chosen not in known:
+        hint = suggest(chosen, known)
+        raise InputError(f"--export {export}: give --as with one of {', '.join(known)}{hint}")
+    return chosen
+
+
+def _scenario(file: Path, radio_range: float | None, changes: list[str]) -> Scenario:
+    keys: dict[str, object] = {} if radio_range is None else {"topology.range": radio_range}
+    for change in changes:
+        key, equals, value = change.partition("=")
+        if not equals:
+            raise InputError(f"--set {change}: should be KEY=VALUE, such as topology.metric=etx")
+        keys[key] = parse_value(value)
+    if file.suffix.lower() == ".toml" or os.path.isdir(file):
+        return Scenario.load(file).replace(keys)
+    return Scenario(topology={"file": file}).replace(keys)
+
+
+def _description(scenario: Scenario, reading: "Reading") -> list[tuple[str, str]]:
+    import numpy as np
+
+    from coordinator.values import count
+
+    mesh = reading.mesh
+    parts = ", ".join(f"{size:,}" for size in reading.parts[:5]) + ", ..." * (
+        len(reading.parts) > 5
+    )
+    links = len(mesh.undirected[0])
+    two_way = mesh.links - links
+    placed = int(np.isfinite(mesh.positions[:, 0]).sum())
+    return [
+        ("Format", reading.format),
+        ("Read", f"{count(reading.nodes, 'node')}, {count(reading.links, 'link')}"),
+        ("Parts", f"{len(reading.parts):,} (nodes: {parts})"),
+        ("Mesh", f"{mesh.nodes:,} nodes, {count(links, 'link')} ({two_way:,} two-way)"),
+        (
+            "Positions",
+            f"{count(placed, 'node')}, {mesh.positions.shape[1]}-D" if placed else "none",
+        ),
+        ("Rates", _spread(mesh.rate)),
+        ("Degrees", _spread(np.bincount(mesh.undirected[0].ravel()))),
+        *_conflicts(scenario, mesh),
+    ]
+
+
+def _conflicts(scenario: Scenario, mesh: "Mesh") -> list[tuple[str, str]]:
+    from coordinator import capacity, limits
+    from coordinator.conflict_degree import conflict_counts
+    from coordinator.interference import nearness
+    from coordinator.world import with_interference_model
+
+    interference = with_interference_model(scenario, mesh).interference
+    with scenario.naming(scenario.topology.file or "interference"):
+        near = nearness(mesh, interference)
+    counts = conflict_counts(mesh, near)
+    sampled = f", for {len(counts):,} of the links" * (len(counts) < len(mesh.undirected[0]))
+    fitting, refusals = [], []
+    for engine in limits.ENGINES:
+        try:
+            capacity.check_size(engine, "nodes", mesh.nodes, "nodes")
+            capacity.check_crowding(engine, mesh, near)
+            fitting.append(engine)
+        except InputError as error:
+            refusals.append(f"; {error}")
+    return [
+        ("Conflicts", f"{_spread(counts)} (links per link, model {interference.model}{sampled})"),
+        ("Engines", ", ".join(fitting) + "".join(refusals[:1])),
+    ]
+
+
+def _spread(values: "Floats | Ints") -> str:
+    least, mean, most = (
+        f"{float(value):,.3f}".rstrip("0").rstrip(".")
+        for value in (values.min(), round(values.mean(), 1), values.max())
+    )
+    return f"{least} to {most}, mean {mean}"
+
+
+def _picture(mesh: "Mesh", title: str, kind: str) -> bytes:
+    from bpmesh.drawing import draw_mesh
+
+    picture = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # Shown as a box, which says enough.
+        draw_mesh(mesh, title).savefig(picture, format=kind)
+    return picture.getvalue()
+
+
+def _write(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror}") from None
+    say(f"Wrote {path}")
