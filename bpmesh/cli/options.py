@@ -43,6 +43,14 @@ Pace = Annotated[
     float | None,
     typer.Option(metavar="N", callback=_positive, help="Run at most N slots per second."),
 ]
+Live = Annotated[bool, typer.Option("--live", help="Serve a page that shows the mesh as it runs.")]
+LiveHost = Annotated[
+    str | None, typer.Option(metavar="HOST", help="The page's address (default: 127.0.0.1).")
+]
+LivePort = Annotated[
+    int | None,
+    typer.Option(metavar="PORT", min=0, max=65535, help="The page's port (default: any free one)."),
+]
 
 _OTHER_SOURCE = {"topology.nodes": "topology.file", "topology.file": "topology.nodes"}
 

@@ -1,11 +1,10 @@
 """`bpmesh run`."""
 
 from bpmesh.cli import options
+from bpmesh.cli.audience import Audience
 from bpmesh.cli.conduct import check_conflicts, conduct, show_notes
 from bpmesh.cli.outcome import show_result
 from bpmesh.engines import make_launcher, prepare
-from coordinator.controls import Controls
-from coordinator.errors import InputError
 from coordinator.folder import default_folder
 
 
@@ -22,6 +21,9 @@ def run(
     selection: options.Selection = None,
     bias: options.Bias = None,
     pace: options.Pace = None,
+    live: options.Live = False,
+    live_host: options.LiveHost = None,
+    live_port: options.LivePort = None,
 ) -> None:
     """Run one scenario, print its results and store them in a run folder.
 
@@ -36,11 +38,12 @@ def run(
         scenario, settings, nodes, topology, slots, seed, selection, bias
     )
     engine = engine.strip().lower()
+    audience = Audience(pace, live, live_host, live_port)
+    audience.check(engine)
     world = prepare(chosen, engine)
     launcher = make_launcher(world, engine)
-    if launcher is None and pace is not None:
-        raise InputError("--pace: the fast engine has no slot clock; use --engine memory")
     show_notes(world)
-    result = conduct(world, launcher, out or default_folder(), trace, (), Controls(pace))
+    with audience.seated(world) as (observers, controls):
+        result = conduct(world, launcher, out or default_folder(), trace, observers, controls)
     show_result(result)
     check_conflicts(result)

@@ -1,0 +1,45 @@
+"""Those who watch and steer a run from outside the terminal."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from bpmesh.cli.terminal import complain
+from bpmesh.feed import Feed
+from coordinator.controls import Controls
+from coordinator.errors import InputError
+from coordinator.observer import Observer
+from coordinator.world import World
+
+
+@dataclass(frozen=True)
+class Audience:
+    """The command line's options of these names."""
+
+    pace: float | None
+    live: bool
+    live_host: str | None
+    live_port: int | None
+
+    def check(self, engine: str) -> None:
+        if not self.live and (self.live_host is not None or self.live_port is not None):
+            raise InputError("--live-host and --live-port need --live")
+        asked = {"--pace": self.pace is not None, "--live": self.live}
+        for flag, given in asked.items():
+            if given and engine == "fast":
+                raise InputError(f"{flag}: the fast engine has no slot clock; use --engine memory")
+
+    @contextmanager
+    def seated(self, world: World) -> Iterator[tuple[list[Observer], Controls]]:
+        """Yields the observers and the controls for one run."""
+        controls = Controls(self.pace)
+        feed = Feed(controls)
+        with ExitStack() as stack:
+            if self.live:
+                from bpmesh.live import live_view
+
+                host, port = self.live_host or "127.0.0.1", self.live_port or 0
+                stack.enter_context(
+                    live_view(feed, world, host, port, lambda url: complain(f"live view: {url}"))
+                )
+            yield [feed] if self.live else [], controls
