@@ -88,7 +88,7 @@ def make_network(world: World) -> Network:
     destination, commodity = np.unique(
         [flow.destination for flow in world.flows], return_inverse=True
     )
-    weight = link_weights(world).astype(np.int64)
+    weight = link_weights(world)
     by_link = selection == "shortest-path"
     arrays = (
         mesh.first_link,

@@ -8,12 +8,9 @@ from coordinator.mesh import Floats, Ints, Mesh
 from coordinator.world import World
 
 UNIT = 1024
-EXACT_UP_TO = 2**53
-"""scipy adds weights as doubles, which hold every whole number up to this one."""
 
 
-def link_weights(world: World) -> Floats:
-    """Whole numbers, as doubles: they may be too large for anything else."""
+def link_weights(world: World) -> Ints:
     rate = world.mesh.rate
     packets: dict[str, Floats | float] = {
         "rate": world.mean_rate * world.max_rate / rate,
@@ -22,12 +19,13 @@ def link_weights(world: World) -> Floats:
         "none": 0.0,
     }
     weight = np.broadcast_to(packets[world.scenario.routing.bias], rate.shape)
-    return np.asarray(np.floor(UNIT * weight + 0.5))
+    return np.asarray(np.floor(UNIT * weight + 0.5), dtype=np.int64)
 
 
 def biases(mesh: Mesh, weight: Ints, destinations: Ints) -> Ints:
     """B[node, commodity]: the weight of the lightest path from the node to the destination."""
     if not weight.any():
         return np.zeros((mesh.nodes, len(destinations)), dtype=np.int64)
+    # scipy adds doubles. That is exact, as no world has a path above `limits.MAX_PATH_WEIGHT`.
     backward = csr_array((weight.astype(float), (mesh.target, mesh.source)), (mesh.nodes,) * 2)
     return np.ascontiguousarray(dijkstra(backward, indices=destinations).T, dtype=np.int64)

@@ -6,8 +6,6 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from bpmesh.fast.bias import EXACT_UP_TO, link_weights
-from coordinator.errors import RunError
 from coordinator.observer import Observer
 from coordinator.recorder import Recorder
 from coordinator.results import Result, Status, Timing
@@ -23,14 +21,6 @@ def check(world: World) -> None:
         if given:
             cause = "the fast engine has no agents that could fail; use the memory engine"
             raise scenario.error(key, cause)
-    # A lightest path leaves each node once at most.
-    heaviest_path = float(link_weights(world).max()) * world.mesh.nodes
-    if heaviest_path >= EXACT_UP_TO:
-        raise scenario.error(
-            "routing.bias",
-            f"link rates from {world.mesh.rate.min():g} to {world.max_rate:g} give weights too "
-            'large for the fast engine; use bias = "uniform", or the memory engine',
-        )
 
 
 def run_fast(world: World, recorder: Recorder, observers: Sequence[Observer] = ()) -> Result:
@@ -41,11 +31,11 @@ def run_fast(world: World, recorder: Recorder, observers: Sequence[Observer] = (
     simulation = Simulation(world, recorder)
     ready: float | None = None
 
-    def save(status: Status, error: str | None = None) -> Result:
+    def save(status: Status) -> Result:
         now = time.perf_counter()
         timing = Timing(startup_s=(ready or now) - began, slots_s=now - (ready or now))
         with _uninterrupted():
-            result = recorder.save(simulation.counts(timing), status, error)
+            result = recorder.save(simulation.counts(timing), status)
         if status != "incomplete":
             for observer in observers:
                 observer.finished(result.summary)
@@ -64,9 +54,6 @@ def run_fast(world: World, recorder: Recorder, observers: Sequence[Observer] = (
                 simulation.run_block()
     except KeyboardInterrupt:
         save("interrupted")
-        raise
-    except RunError as error:
-        save("failed", str(error))
         raise
     return save("complete")
 

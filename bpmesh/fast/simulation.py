@@ -3,11 +3,9 @@
 import numpy as np
 
 from bpmesh.fast import arrays
-from bpmesh.fast.bias import UNIT
 from bpmesh.fast.conflicts import count_conflicts
 from bpmesh.fast.kernel import advance
 from bpmesh.fast.tally import Tally
-from coordinator.errors import RunError
 from coordinator.figures import Counts, Digest, FlowCounts
 from coordinator.mesh import Ints
 from coordinator.recorder import Recorder
@@ -46,7 +44,6 @@ class Simulation:
             np.require(draws.draw(slots), np.int64, ["C", "W"])
             for draws in (self._rates, self._arrivals)
         )
-        self._check_range(rates, arrivals)
         while len(rates):
             self._make_room()
             done = self._advance(rates, arrivals)
@@ -75,16 +72,6 @@ class Simulation:
             backlog=np.add.reduceat(self._queues.length, self._network.first_queue[:-1]),
             timing=timing,
         )
-
-    def _check_range(self, rates: Ints, arrivals: Ints) -> None:
-        """Stop before a utility could overflow: no queue is longer than all packets together."""
-        packets = int(self._queues.counters[arrays.QUEUED]) + int(arrivals.sum())
-        pressure = UNIT * packets + int(self._network.weight.max())
-        if min(int(rates.max()), packets) * pressure >= 2**63 - 1:
-            raise RunError(
-                f"slot {self.slot}: queues and rates this large could overflow the fast engine's "
-                "64-bit utilities; use the memory engine"
-            )
 
     def _make_room(self) -> None:
         needed = 3 * (int(self._queues.counters[arrays.USED]) + len(self._generated))

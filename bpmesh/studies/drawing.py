@@ -93,7 +93,7 @@ def fit_wide_range(axes: Axes) -> None:
     values = values[~np.isnan(values)]
     if len(values) and 0 < _WIDE_RANGE * values.min() < values.max():
         axes.set_yscale("log")
-        axes.set_ylim(values.min() / 1.3, values.max() * 1.3)
+        axes.set_ylim(values.min() / 1.5, values.max() * 1.5)
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_major_formatter("{x:,g}")
         axes.yaxis.set_minor_formatter(NullFormatter())

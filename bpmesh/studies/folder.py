@@ -45,7 +45,7 @@ def read_stored_study(folder: Path) -> Study:
     plan = read_plan(folder).model_copy(update={"versions": installed_versions()})
     files = {name: _read(folder / name) for name in plan.inputs}
     for name, content in files.items():
-        if name != input_name(content, Path(name).suffix):
+        if name != input_name(content, name):
             raise InputError(f"{folder / name}: was changed after the study began")
     return Study(plan, files)
 

@@ -7,6 +7,7 @@ may be added without a new format.
 import hashlib
 import itertools
 import math
+import re
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Annotated, Any, NamedTuple, Self
@@ -21,7 +22,7 @@ JOURNAL_FILE = "journal.jsonl"
 
 Label = bool | int | float | str
 """A grid value as tables and plots show it."""
-InputName = Annotated[str, Field(pattern=r"^input-[0-9a-f]{32}(\.[^/\\\x00]*)?$")]
+InputName = Annotated[str, Field(pattern=r"^input-[0-9a-f]{32}(\.[a-z0-9]+)*$")]
 """An input file is named after its content."""
 
 
@@ -97,8 +98,10 @@ class Study:
     """The content of each of the plan's inputs."""
 
 
-def input_name(content: bytes, suffix: str) -> str:
-    return f"input-{hashlib.sha256(content).hexdigest()[:32]}{suffix}"
+def input_name(content: bytes, original: str) -> str:
+    """It keeps the original's ending, which may tell a reader the format."""
+    ending = re.search(r"(\.[a-z0-9]{1,12})?(\.gz)?\Z", original.lower())
+    return f"input-{hashlib.sha256(content).hexdigest()[:32]}{ending[0] if ending else ''}"
 
 
 def installed_versions() -> dict[str, str]:

@@ -211,7 +211,7 @@ class _Inputs:
                 content = file.read_bytes()
             except OSError as error:
                 raise InputError(f"{file}: {error.strerror}") from None
-            name = input_name(content, file.suffix)
+            name = input_name(content, file.name)
             self._stored_as[file], self.names[name], self.contents[name] = name, file.name, content
         return self._stored_as[file]
 

@@ -1,0 +1,213 @@
+"""The fast engine against the reference cases, against the agents, and on its own."""
+
+import json
+import signal
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import bpmesh
+from bpmesh.engines import prepare
+from bpmesh.fast import run_fast, simulation
+from bpmesh.fast.conflicts import count_conflicts
+from coordinator.channels.shadowing import Shadowing
+from coordinator.observer import Observer
+from coordinator.recorder import Recorder
+from tests.support import CASES, assert_as_expected, expected_cases, rows, wait_for
+
+SCHEMES = [
+    (selection, bias)
+    for selection in ("maxu", "exclusive", "shortest-path")
+    for bias in ("rate", "uniform", "hops", "none")
+    if (selection, bias) != ("shortest-path", "none")
+]
+TABLES = ["flows", "latency", "links", "nodes", "routes", "slots", "transmissions"]
+
+
+def fast(scenario, **options):
+    return bpmesh.run(scenario, engine="fast", **options)
+
+
+def line(folder, *rates):
+    """A topology table for the nodes 0, 1, 2... in a line with these rates."""
+    links = [{"source": i, "target": i + 1, "rate": rate} for i, rate in enumerate(rates)]
+    nodes = [{"id": i} for i in range(len(rates) + 1)]
+    (folder / "line.json").write_text(json.dumps({"nodes": nodes, "links": links}))
+    return {"file": folder / "line.json"}
+
+
+@pytest.mark.parametrize(("file", "selection", "bias", "expected"), expected_cases())
+def test_reference_case(file, selection, bias, expected, tmp_path):
+    routing = {"routing.selection": selection, "routing.bias": bias}
+    result = fast(bpmesh.Scenario.load(file).replace(routing), out=tmp_path, trace=True)
+    assert_as_expected(tmp_path, expected)
+    assert result.summary.conflicts == 0
+    assert result.summary.control is None
+
+
+@pytest.mark.parametrize(("selection", "bias"), SCHEMES)
+@pytest.mark.parametrize("interference", ["interface", "range", "neighbors"])
+@pytest.mark.parametrize("channel", ["shadowing", "pathloss", "trace"])
+@settings(max_examples=3)
+@given(data=st.data())
+def test_same_packets_as_the_agents(selection, bias, interference, channel, data):
+    if channel == "trace":
+        case = data.draw(st.sampled_from(["fades-10", "light-12", "overload-24"]))
+        scenario = bpmesh.Scenario.load(CASES / case).replace({"slots": 25})
+    else:
+        # Hypothesis begins with the least of everything, so the seed draws the sizes.
+        seed = data.draw(st.integers(0, 2**32))
+        rng = np.random.default_rng([seed, *(selection + bias + interference + channel).encode()])
+        scenario = bpmesh.Scenario(
+            seed=seed,
+            slots=rng.integers(10, 45),
+            topology={"nodes": rng.integers(2, 20)},
+            interference={"range": rng.choice([0.0, 0.5, 1.0, 2.0])},
+            channel={"model": channel, "sigma": rng.choice([0.0, 2.0, 30.0])},
+            traffic={"rate": rng.choice([0.3, 2.0, 9.0, 60.0])},
+        )
+    scenario = scenario.replace(
+        {"routing.selection": selection, "routing.bias": bias, "interference.model": interference}
+    )
+    ours, theirs = fast(scenario), bpmesh.run(scenario, engine="memory")
+    assert ours.digest == theirs.digest
+    assert ours.flows == theirs.flows
+
+
+@pytest.mark.parametrize("selection", ["maxu", "exclusive", "shortest-path"])
+def test_same_tables_as_the_agents_when_flows_share_their_ends(selection, tmp_path):
+    flows = [
+        {"source": f"n{source}", "destination": f"n{destination}", "rate": 2.5}
+        for source, destination in [(0, 5), (1, 5), (0, 5), (5, 0), (2, 7), (7, 5), (0, 7)]
+    ]
+    scenario = bpmesh.Scenario(slots=80, traffic={"flows": flows}, routing={"selection": selection})
+    for name in ("fast", "memory"):
+        bpmesh.run(scenario, engine=name, out=tmp_path / name, trace=True)
+    for table in TABLES:
+        ours, theirs = (rows(tmp_path / name / f"{table}.csv") for name in ("fast", "memory"))
+        assert ours == [{key: row[key] for key in ours[0]} for row in theirs], table
+
+
+def test_blocks_and_a_growing_pool_change_nothing(monkeypatch):
+    scenario = bpmesh.Scenario(slots=400, topology={"nodes": 40}, traffic={"rate": 8.0})
+    usual = fast(scenario)
+    monkeypatch.setattr(simulation, "LEAST_RUNS", 1)
+    for cells in (1, 10**7):
+        monkeypatch.setattr(simulation, "BLOCK_CELLS", cells)
+        result = fast(scenario)
+        assert (result.digest, result.flows) == (usual.digest, usual.flows)
+    assert all(flow.generated == flow.delivered + flow.queued for flow in usual.flows)
+    assert usual.summary.packets.queued > 1000
+
+
+def test_memory_does_not_grow_with_the_slots():
+    def peak(slots):
+        tracemalloc.start()
+        try:
+            fast(bpmesh.Scenario(slots=slots, topology={"nodes": 10}))
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    fast(bpmesh.Scenario(slots=1))
+    assert peak(500_000) < 1.3 * peak(100_000)
+
+
+@given(st.integers(0, 1000))
+def test_the_audit_counts_each_pair_of_conflicting_links_once(seed):
+    world = prepare(bpmesh.Scenario(seed=seed), "fast")
+    rng, links = np.random.default_rng(seed), list(world.mesh.link_index)
+    sent = sorted(
+        {(slot, *links[i]) for slot in range(3) for i in rng.integers(len(links), size=6)}
+    )
+    pairs = sum(
+        one[0] == other[0] and not world.near.zone(*one[1:]).isdisjoint(other[1:])
+        for place, one in enumerate(sent)
+        for other in sent[:place]
+    )
+    table = np.array([(*link, destination, 1) for link in sent for destination in (0, 1)])
+    assert count_conflicts(table, world.near.first, world.near.node) == pairs
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"faults": [{"slot": 3, "action": "kill", "node": "n1"}]},
+        {"churn": {"slots_to_failure": 50, "slots_to_repair": 5}},
+    ],
+)
+def test_faults_are_refused_before_a_folder_is_made(keys, tmp_path):
+    with pytest.raises(bpmesh.InputError, match=f"{next(iter(keys))}: .* memory engine"):
+        fast(bpmesh.Scenario(**keys), out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("selection", ["maxu", "shortest-path"])
+def test_utilities_beyond_what_doubles_hold_stay_exact(selection, tmp_path):
+    flows = [
+        {"source": source, "destination": destination, "kind": "streaming", "rate": 1e6}
+        for source, destination in [("0", "3"), ("3", "0"), ("1", "3")]
+    ]
+    flood = bpmesh.Scenario(
+        slots=100,
+        topology=line(tmp_path, 1e6, 1e4, 9e5),
+        traffic={"flows": flows},
+        routing={"selection": selection},
+    )
+    assert fast(flood).digest == bpmesh.run(flood, engine="memory").digest
+
+
+def test_an_interrupt_within_a_block_saves_whole_slots(tmp_path, monkeypatch):
+    class Watcher(Observer):
+        def finished(self, summary):
+            self.status = summary.status
+
+    def audit_and_interrupt(sent, *nearness):
+        if len(sent):
+            signal.raise_signal(signal.SIGINT)
+        return count_conflicts(sent, *nearness)
+
+    scenario = bpmesh.Scenario(slots=10**7, traffic={"model": "streaming"})
+    world, watcher = prepare(scenario, "fast"), Watcher()
+    with monkeypatch.context() as patch:
+        patch.setattr(simulation, "count_conflicts", audit_and_interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            run_fast(world, Recorder(world, "fast", tmp_path, False), [watcher])
+    saved = bpmesh.Result.load(tmp_path)
+    assert saved.summary.status == watcher.status == "interrupted"
+    assert len(rows(tmp_path / "slots.csv")) == saved.summary.slots > 0
+    shorter = fast(scenario.replace({"slots": saved.summary.slots}))
+    assert (saved.digest, saved.summary.packets) == (shorter.digest, shorter.summary.packets)
+
+
+def test_a_killed_run_leaves_its_last_save(tmp_path):
+    script = (
+        "import sys, bpmesh, bpmesh.fast.engine\n"
+        "assert 'numba' not in sys.modules\n"
+        "bpmesh.fast.engine.SAVE_EVERY_S = 0.1\n"
+        "bpmesh.run(bpmesh.Scenario(slots=10**8), engine='fast', out=sys.argv[1])"
+    )
+    with subprocess.Popen([sys.executable, "-c", script, tmp_path]) as run:
+        try:
+            wait_for(lambda: (tmp_path / "summary.json").exists() or run.poll() is not None)
+        finally:
+            run.kill()
+    summary = bpmesh.Result.load(tmp_path).summary
+    assert summary.status == "incomplete"
+    assert summary.slots > 0
+
+
+@pytest.mark.parametrize("lopsided", [False, True])
+def test_shadowing_follows_its_formula_whether_or_not_links_are_symmetric(lopsided):
+    world = prepare(bpmesh.Scenario(channel={"sigma": 9.0}), "fast")
+    mesh = world.mesh
+    mesh.rate[::3] += 7.3 * lopsided
+    drawn = Shadowing(mesh, world.scenario.channel, np.random.default_rng(1)).draw(300)
+    ends, row = mesh.undirected
+    deviation = 9.0 * np.random.default_rng(1).standard_normal((300, len(ends)))[:, row]
+    assert (drawn == np.floor(np.clip(mesh.rate + deviation + 0.5, 0, mesh.rate + 27))).all()
