@@ -6,15 +6,12 @@ import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 from coordinator.errors import RunError
 from coordinator.launchers.base import Trouble
-from coordinator.launchers.sockets import SocketLauncher
+from coordinator.launchers.sockets import SocketLauncher, private_folder
 
-_MAX_FOLDER = 60
-"""The path of an ipc socket must fit about 100 bytes."""
 _CRASHES = {signal.SIGSEGV, signal.SIGABRT, signal.SIGBUS, signal.SIGILL, signal.SIGFPE}
 
 
@@ -28,8 +25,7 @@ class ProcessLauncher(SocketLauncher):
 
     def open(self) -> None:
         try:
-            too_long = len(os.fsencode(tempfile.gettempdir())) > _MAX_FOLDER
-            self._folder = Path(tempfile.mkdtemp("", "bpmesh-", "/tmp" if too_long else None))
+            self._folder = private_folder()
             with (self._folder / "spawner.log").open("w") as log:
                 # In a session of their own, the agents do not get the terminal's Ctrl-C.
                 self._spawner = subprocess.Popen(

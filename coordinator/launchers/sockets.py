@@ -1,6 +1,9 @@
 """The coordinator's end of the ZeroMQ connections, for the engines that have them."""
 
+import os
+import tempfile
 from abc import ABC
+from pathlib import Path
 
 import zmq
 
@@ -11,6 +14,14 @@ from node_agent.security import AccessError, Key
 
 _SPARE_FILES = 64
 _FAREWELL_MS = 2000
+_MAX_FOLDER = 60
+"""The path of an ipc socket must fit about 100 bytes."""
+
+
+def private_folder() -> Path:
+    """A new folder for ipc sockets, which only this user can enter."""
+    too_long = len(os.fsencode(tempfile.gettempdir())) > _MAX_FOLDER
+    return Path(tempfile.mkdtemp("", "bpmesh-", "/tmp" if too_long else None))
 
 
 def check_file_limit(agents: int) -> None:
