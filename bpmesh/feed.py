@@ -28,6 +28,8 @@ class Feed(Observer):
 
     def __init__(self, controls: Controls) -> None:
         self.sinks: list[Sink] = []
+        self.meters: list[Callable[[SlotRecord], None]] = []
+        """For sums over all slots, which a sink would have to make every message for."""
         self._controls = controls
         self._ids: tuple[str, ...] = ()
         self._agents: dict[str, str] = {}
@@ -54,6 +56,8 @@ class Feed(Observer):
     def slot(self, record: SlotRecord) -> None:
         if self._status["status"] == "starting":
             self._set_status(status="running")
+        for meter in self.meters:
+            meter(record)
         self._emit("slot", lambda: _slot(record, self._ids))
 
     def finished(self, summary: Summary) -> None:

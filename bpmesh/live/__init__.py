@@ -1,0 +1,9 @@
+"""The live view: a page that shows the mesh as it runs, and steers it.
+
+The run's thread pins its news to a `board` and goes on. The `server` has its own thread, and
+sends each open page what has changed there, as often as that page can take it.
+"""
+
+from bpmesh.live.server import live_view
+
+__all__ = ["live_view"]

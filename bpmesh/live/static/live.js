@@ -1,0 +1,104 @@
+// The live view's mesh, and the wiring of all its parts.
+
+const LEAST_FULL_BACKLOG = 20;
+
+class Stage {
+  constructor(connection) {
+    const { picture, topology } = connection.latest;
+    this.connection = connection;
+    this.ids = picture.ids;
+    this.index = new Map(this.ids.map((id, node) => [id, node]));
+    this.destinations = [...new Set(topology.flows.map((flow) => this.index.get(flow.destination)))]
+      .sort((one, other) => one - other);
+    this.selected = null;
+    this.commodity = undefined;
+    this.fullBacklog = LEAST_FULL_BACKLOG;
+
+    const finder = picker("Node", ["none", ...this.ids], (place) => this.select(place ? place - 1 : null));
+    this.finder = finder.querySelector("select");
+    byId("finder").append(finder);
+    this.view = new MeshView(picture, {
+      describe: (node) => [this.view.scene.down.get(node) ?? `${formatted(this.backlog(node))} queued`],
+      clicked: (node) => this.select(node),
+    });
+    const commodities = this.destinations.map((node) => this.ids[node]);
+    byId("stage").append(
+      element("div", { className: "toolbar" },
+        picker("Traffic", ["all", ...commodities.map((id) => `for ${id}`)], (place) => {
+          this.commodity = commodities[place - 1];
+          this.fullBacklog = LEAST_FULL_BACKLOG;
+          this.show();
+        }),
+        layoutPicker(picture, [this.view])),
+      this.view.element,
+      meshLegend([
+        ["backlog", "backlog, by size"], ["destination", "destination"],
+        ["single", "sends one commodity"], ["shared", "shared: a head for each commodity"],
+        ["dead", "dead"], ["paused", "paused"], ["cut", "cut link"],
+      ]));
+  }
+
+  select(node) {
+    this.selected = node;
+    this.finder.selectedIndex = node === null ? 0 : node + 1;
+    this.connection.announce("slot");
+  }
+
+  follows(destination) {
+    return this.commodity === undefined || destination === this.commodity;
+  }
+
+  backlog(node) {
+    return queuesOf(this.connection.latest.slot, this.ids[node])
+      .reduce((sum, [destination, packets]) => sum + (this.follows(destination) ? packets : 0), 0);
+  }
+
+  show() {
+    const { slot } = this.connection.latest;
+    const node = (id) => this.index.get(id);
+    const links = sendingLinks(slot)
+      .filter(({ loads }) => loads.some(({ destination }) => this.follows(destination)));
+    const backlog = this.ids.map((_, place) => this.backlog(place));
+    // The scale shrinks slowly, so that a disc's size means much the same from slot to slot.
+    this.fullBacklog = largest(backlog, Math.max(0.99 * this.fullBacklog, LEAST_FULL_BACKLOG));
+    const down = Object.entries(slot?.down ?? {});
+    this.view.show({
+      arrows: links.map(({ source, target, loads }) => ({
+        source: node(source), target: node(target), heads: loads.length,
+        width: loads.length > 1 ? 4 : 3, color: COLORS[loads.length > 1 ? 1 : 0],
+        label: `for ${loads.map(({ destination }) => destination).join(", ")}`,
+      })),
+      backlog,
+      fullBacklog: this.fullBacklog,
+      down: new Map(down.map(([id, state]) => [node(id), state])),
+      cut: (slot?.cut ?? []).map((ends) => ends.map(node)),
+      destinations: new Set(this.destinations.filter((place) => this.follows(this.ids[place]))),
+      ringed: new Set([this.selected, node(this.commodity)]),
+    });
+    showLinks(links);
+    setText("down", down.length ? `· down: ${shortened(down.map(([id]) => id).join(", "), 60)}` : "");
+  }
+}
+
+let stage = null;
+const connection = new Connection((news) => {
+  const { latest } = connection;
+  if (!stage && latest.topology) stage = new Stage(connection);
+  showStatus(connection);
+  showNode(connection, stage?.ids[stage.selected]);
+  if (news.has("status")) showPace(latest.status.pace);
+  if (news.has("slot") || news.has("topology")) stage?.show();
+  if (news.has("faults")) showFaults(latest.faults);
+  if (news.has("history")) showCharts(latest);
+});
+connection.announce("status", "faults");
+
+document.title = "Live view · bpmesh";
+byId("pause").onclick = () =>
+  connection.command({ clock: connection.latest.status.paused ? "resume" : "pause" });
+byId("step").onclick = () => connection.command({ clock: "step" });
+byId("pace").onchange = ({ target }) =>
+  connection.command({ clock: "pace", slots_per_s: JSON.parse(target.value) });
+for (const action of ["kill", "restart"]) {
+  byId(action).onclick = () => connection.command({ action, node: stage.ids[stage.selected] });
+}

@@ -1,0 +1,80 @@
+"""The report of a comparison: the selection rules side by side."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import get_args
+
+from bpmesh.comparison import read_comparison
+from bpmesh.report import measures
+from bpmesh.report.blocks import Block, Column, page, row, section, table, warning
+from bpmesh.report.measures import over_time, time_chart
+from bpmesh.report.routes import routes_section
+from bpmesh.report.tables import RunTables
+from node_agent.words import Selection
+
+
+def comparison_page(folder: Path, name: str) -> Block:
+    title = f"Comparison {name}"
+    runs = [RunTables(result.folder or folder, result) for result in read_comparison(folder)]
+    if not runs:
+        return page(title, "", "incomplete", [warning("No run has stored any results.")])
+    names = [run.summary.selection for run in runs]
+    styles = [get_args(Selection).index(run.result.scenario.routing.selection) for run in runs]
+    summaries = {style: run.summary for style, run in zip(styles, runs, strict=True)}
+    statuses = [run.summary.status for run in runs if run.summary.status != "complete"]
+    blocks = [
+        *(block for run in runs for block in measures.warnings(run, run.summary.selection)),
+        section("Side by side", _figures(runs, names), about="All runs had the same draws."),
+        measures.latency_section(runs, styles),
+        _over_time(runs, styles),
+        routes_section(runs),
+        section("Flows", _flows(runs), about="Composite latency in slots, and packets delivered."),
+        section("Control overhead", measures.overhead_charts(summaries)),
+        measures.provenance(runs),
+    ]
+    subtitle = f"{', '.join(names)} · {measures.setting(runs[0].summary)}"
+    return page(title, subtitle, statuses[0] if statuses else "complete", blocks)
+
+
+def _figures(runs: Sequence[RunTables], names: Sequence[str]) -> Block:
+    rows = [
+        first._asdict() | {"values": [figure.value for figure in (first, *others)]}
+        for first, *others in zip(*map(measures.headline, runs), strict=False)
+    ]
+    return {"type": "figures", "names": names, "figures": rows}
+
+
+def _over_time(runs: Sequence[RunTables], styles: Sequence[int]) -> Block | None:
+    named = [(run, run.summary.selection, style) for run, style in zip(runs, styles, strict=True)]
+    delivered, queued = (
+        [over_time(run, column, name, style) for run, name, style in named]
+        for column in ("delivered", "queued")
+    )
+    used = [measures.rate_used(*one) for one in named]
+    return section(
+        "Over time",
+        row(
+            time_chart(runs[0], "Backlog", "packets in all queues", queued),
+            time_chart(
+                runs[0], "Scheduled links' rate used", "sent ÷ could send", used, share=True
+            ),
+        ),
+        row(time_chart(runs[0], "Throughput", "packets delivered per slot", delivered)),
+    )
+
+
+def _flows(runs: Sequence[RunTables]) -> Block | None:
+    columns = [
+        *(Column(label) for label in ("Flow", "From", "To", "Kind")),
+        *(Column(f"Latency\n{run.summary.selection}", "1") for run in runs),
+        *(Column(f"Delivered\n{run.summary.selection}", "0") for run in runs),
+    ]
+    rows = (
+        (
+            *(same[0].flow, same[0].source, same[0].destination, same[0].kind),
+            *(flow.composite_latency for flow in same),
+            *(flow.delivered for flow in same),
+        )
+        for same in zip(*(run.result.flows for run in runs), strict=False)
+    )
+    return table("flows", columns, rows, "each run's flows.csv")

@@ -1,0 +1,56 @@
+"""The mesh with the routes that traffic took, in one run or in several side by side."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from bpmesh.report.blocks import Block, section
+from bpmesh.report.picture import picture
+from bpmesh.report.tables import RunTables
+
+_MOST_DESTINATIONS = 200
+_MOST_ROUTE_ROWS = 1_000_000
+"""A destination may have a row for every link, so a large mesh lists fewer destinations."""
+_OF_LINKS = ("link-down", "link-up", "partition", "heal")
+
+
+def routes_section(runs: Sequence[RunTables]) -> Block | None:
+    mesh, flows = runs[0].mesh, runs[0].result.flows
+    index = mesh.index
+    offered: Counter[int] = Counter()
+    sources: dict[int, list[int]] = {}
+    for flow in flows:
+        if flow.source in index and flow.destination in index:
+            offered[index[flow.destination]] += flow.generated
+            sources.setdefault(index[flow.destination], []).append(index[flow.source])
+    most = min(_MOST_DESTINATIONS, 1 + _MOST_ROUTE_ROWS // mesh.links)
+    listed = sorted(node for node, _ in offered.most_common(most))
+    about = "The wider a link, the more packets it carried. Choose a destination for its routes."
+    if len(listed) < len(offered):
+        about += f" The {len(listed)} busiest of {len(offered):,} are listed; routes.csv has all."
+    block = {
+        "type": "routes",
+        "picture": picture(mesh),
+        "destinations": sorted(offered),
+        "listed": [{"node": node, "sources": sources[node]} for node in listed],
+        "panels": [_panel(run, listed) for run in runs],
+    }
+    return section("Routes", block, about=about)
+
+
+def _panel(run: RunTables, listed: Sequence[int]) -> Block:
+    routes: dict[int, list[list[int]]] = {destination: [] for destination in listed}
+    node = run.index.__getitem__
+    for destination, *link in run.rows(
+        "routes.csv", destination=node, source=node, target=node, packets=int
+    ):
+        if destination in routes:
+            routes[destination].append(link)
+    struck = {subject for _, event, subject, *_ in run.faults if event not in _OF_LINKS}
+    return {
+        "name": run.summary.selection,
+        "all": [(source, target, sent) for source, target, _, _, sent, _ in run.links if sent],
+        "routes": routes,
+        "sent": [row[3] for row in run.nodes],
+        "queued": [row[4] for row in run.nodes],
+        "failed": [run.index[name] for name in sorted(struck) if name in run.index],
+    }

@@ -1,0 +1,106 @@
+// Charts. Colors are Okabe and Ito's; dashes, markers and hatching tell curves apart without them.
+
+const COLORS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
+const DASHES = ["solid", "4px,2px", "1.5px,2px", "9px,2px,2px,2px"];
+const SYMBOLS = ["circle", "square", "triangle-up", "diamond", "x", "triangle-down"];
+const HATCHES = ["", "/", ".", "x", "\\"];
+const INK = "#1c2733";
+const MOST_NAMED_MARKS = 8;
+const MOST_RULED_MARKS = 30;
+
+// Plotly reads tags and entities in every label.
+function literal(text) {
+  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
+function traceOf(curve, chart) {
+  const pick = (list) => list[curve.style % list.length];
+  const color = pick(COLORS);
+  const trace = { name: literal(shortened(curve.name, 48)), x: curve.x, y: curve.y };
+  if (chart.categories) trace.x = curve.x.map((name) => chart.categories.indexOf(name));
+  if (curve.low) {
+    const reach = (ends) => ends.map((end, at) => (end === null ? 0 : Math.abs(end - curve.y[at])));
+    trace.error_y = {
+      array: reach(curve.high), arrayminus: reach(curve.low),
+      color: chart.bars ? INK : color, thickness: 1, width: 3,
+    };
+  }
+  if (chart.bars) {
+    const pattern = { shape: pick(HATCHES), bgcolor: color, fgcolor: "white", solidity: 0.15 };
+    return { ...trace, type: "bar", marker: { color, pattern } };
+  }
+  // A value between two gaps has no line to show it.
+  const gap = (at) => (curve.y[at] ?? null) === null;
+  const size = chart.markers ? 7 : curve.y.map((_, at) => (gap(at - 1) && gap(at + 1) ? 4 : 0));
+  const dotted = chart.markers || size.some(Boolean);
+  return {
+    ...trace,
+    mode: dotted ? "lines+markers" : "lines",
+    line: { color, width: 1.8, dash: pick(DASHES), shape: chart.steps ? "hv" : "linear" },
+    marker: { color, size, symbol: pick(SYMBOLS), opacity: 1, line: { width: 0 } },
+  };
+}
+
+function faultMarks(marks) {
+  const ruled = marks.length <= MOST_RULED_MARKS ? marks : [];
+  const named = marks.length <= MOST_NAMED_MARKS ? marks : [];
+  return {
+    trace: {
+      name: "fault", x: marks.map(([slot]) => slot), y: marks.map(() => 1), yaxis: "y2",
+      text: marks.map(([, text]) => literal(shortened(text, 60))), hoverinfo: "text",
+      mode: "markers", marker: { symbol: "triangle-down", size: 9, color: INK },
+      cliponaxis: false, showlegend: false,
+    },
+    shapes: ruled.map(([slot]) => ({
+      type: "line", x0: slot, x1: slot, yref: "paper", y0: 0, y1: 1,
+      line: { color: INK, width: 1, dash: "2px,3px" },
+    })),
+    annotations: named.map(([slot, text]) => ({
+      x: slot, yref: "paper", y: 0.97, yanchor: "top", xanchor: "right", textangle: -90,
+      text: literal(shortened(text, 18)), showarrow: false, font: { size: 11 },
+      bgcolor: "rgba(255,255,255,0.8)", borderpad: 0,
+    })),
+  };
+}
+
+// A chart has axis titles `x` and `y`, `curves`, and any of these options:
+//   bars, steps, markers   how curves are drawn      logX, logY   logarithmic axes
+//   categories   the names along x                   share        y is a share of 1
+//   end, top     where x and y end                   legend       false to leave it out
+//   marks        [slot, text] for each fault
+function drawChart(target, chart) {
+  const axis = (title, log) => ({
+    title: { text: literal(shortened(title, 60)), standoff: 6 }, automargin: true, zeroline: false,
+    gridcolor: "#e8ecf0", linecolor: "#aab4be", showline: true,
+    ...(log ? { type: "log", minorloglabels: "complete" } : { type: "linear" }),
+  });
+  const xaxis = { ...axis(chart.x, chart.logX), hoverformat: ",.6~r" };
+  const yaxis = { ...axis(chart.y, chart.logY), rangemode: "tozero", hoverformat: ",.4~r" };
+  if (chart.end) xaxis.range = [0, chart.end];
+  if (chart.top) yaxis.range = [0, chart.top];
+  if (chart.share) Object.assign(yaxis, { tickformat: "~%", hoverformat: ".1%" });
+  if (chart.categories) {
+    xaxis.tickvals = chart.categories.map((_, place) => place);
+    xaxis.ticktext = chart.categories.map((name) => literal(shortened(name, 30)));
+    xaxis.showgrid = false;
+  }
+  const { trace, shapes, annotations } = faultMarks(chart.marks ?? []);
+  const traces = chart.curves.map((curve) => traceOf(curve, chart));
+  return Plotly.react(target, trace.x.length ? [...traces, trace] : traces, {
+    xaxis, yaxis, shapes, annotations,
+    yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK },
+    margin: { l: 52, r: 14, t: 26, b: 38 },
+    showlegend: chart.legend ?? true,
+    legend: { orientation: "h", x: 1, xanchor: "right", y: 1.02, yanchor: "bottom" },
+    hovermode: "x unified",
+    hoverlabel: { namelength: -1 },
+    uirevision: "keep the reader's zoom",
+  }, { displayModeBar: false, responsive: true, showTips: false });
+}
+
+// The card for a chart, and the element to draw it in.
+function chartCard(title) {
+  const plot = element("div", { className: "plot" });
+  return [element("figure", { className: "card" }, element("figcaption", {}, title), plot), plot];
+}

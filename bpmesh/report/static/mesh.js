@@ -1,0 +1,260 @@
+// The mesh on a canvas: drag to move it, zoom, point at a node, click on one.
+//
+// A scene says what to show, with nodes by index:
+//   arrows   {source, target, width, color, heads, label}
+//   backlog  packets per node, with `fullBacklog` as the amount that gives the largest disc
+//   down     a Map from node to "dead" or "paused"      cut   [one, other] for each cut link
+//   destinations, ringed   Sets of nodes
+
+const MESH_COLORS = { link: "#c9d1d9", idle: "#5d6b79", backlog: "#F0C24B" };
+const MOST_STRETCH = 1.7;
+const MOST_LABELS = 400;
+const LABEL_FONT = "11px system-ui, sans-serif";
+
+class MeshView {
+  // `describe(node)` gives the lines of a node's tooltip.
+  constructor(picture, { describe, clicked = () => {} }) {
+    this.picture = picture;
+    this.scene = null;
+    this.canvas = element("canvas", { role: "img", ariaLabel: "The mesh" });
+    this.tip = element("div", { className: "tip", hidden: true });
+    const button = (text, title, onclick) => element("button", { title, onclick }, text);
+    const middle = () => [this.width / 2, this.height / 2];
+    this.element = element("div", { className: "mesh" }, this.canvas, this.tip,
+      element("div", { className: "zoom" },
+        button("+", "Zoom in (or Ctrl and the wheel)", () => this.zoomAt(middle(), 1.6)),
+        button("−", "Zoom out", () => this.zoomAt(middle(), 1 / 1.6))));
+    this.setLayout(0);
+    this.listen(describe, clicked);
+    new ResizeObserver(() => this.draw()).observe(this.element);
+  }
+
+  setLayout(place) {
+    this.layout = this.picture.layouts[place];
+    this.zoom = 1;
+    this.shift = [0, 0];
+    this.draw();
+  }
+
+  show(scene) {
+    this.scene = scene;
+    this.draw();
+  }
+
+  zoomAt(spot, factor) {
+    const zoom = Math.min(Math.max(this.zoom * factor, 1), 1000);
+    const keep = (shift, axis) => spot[axis] - ((spot[axis] - shift) * zoom) / this.zoom;
+    this.shift = zoom === 1 ? [0, 0] : this.shift.map(keep);
+    this.zoom = zoom;
+    this.draw();
+  }
+
+  listen(describe, clicked) {
+    const spotOf = (event) => [event.offsetX, event.offsetY];
+    let dragged = 0;
+    this.canvas.onpointerdown = (event) => {
+      dragged = 0;
+      this.canvas.setPointerCapture(event.pointerId);
+    };
+    this.canvas.onpointermove = (event) => {
+      if (event.buttons && this.zoom > 1) {
+        dragged += Math.hypot(event.movementX, event.movementY);
+        this.shift = [this.shift[0] + event.movementX, this.shift[1] + event.movementY];
+        this.draw();
+      }
+      const node = this.nodeAt(spotOf(event));
+      this.canvas.style.cursor = node !== null ? "pointer" : this.zoom > 1 ? "grab" : "";
+      this.tip.hidden = node === null;
+      if (node === null) return;
+      this.tip.replaceChildren(element("b", {}, this.picture.ids[node]),
+        ...describe(node).map((line) => element("div", {}, line)));
+      const [x, y] = this.spots[node];
+      this.tip.style.left = `${Math.max(0, Math.min(x + 12, this.width - this.tip.offsetWidth))}px`;
+      this.tip.style.top = `${Math.min(y + 12, this.height - this.tip.offsetHeight)}px`;
+    };
+    this.canvas.onpointerleave = () => (this.tip.hidden = true);
+    this.canvas.onclick = (event) => dragged < 5 && clicked(this.nodeAt(spotOf(event)));
+    this.canvas.addEventListener("wheel", (event) => {
+      if (!event.ctrlKey && !event.metaKey) return;
+      event.preventDefault();
+      this.zoomAt(spotOf(event), event.deltaY < 0 ? 1.2 : 1 / 1.2);
+    }, { passive: false });
+  }
+
+  nodeAt([x, y]) {
+    let [found, least] = [null, Infinity];
+    this.spots?.forEach(([nodeX, nodeY], node) => {
+      const distance = Math.hypot(nodeX - x, nodeY - y);
+      if (distance < Math.min(least, this.radii[node] + 10)) [found, least] = [node, distance];
+    });
+    return found;
+  }
+
+  // Work out each node's spot and radius on the canvas.
+  project() {
+    const { points, exact } = this.layout;
+    const margin = Math.min(30, this.width / 16);
+    const [xs, ys] = [0, 1].map((axis) => {
+      const values = points.map((point) => point[axis]);
+      const high = largest(values, -Infinity);
+      const low = -largest(values.map((value) => -value), -Infinity);
+      const room = [this.width, this.height][axis] - 2 * margin;
+      return { middle: (low + high) / 2, scale: room / Math.max(high - low, 1e-9) };
+    });
+    const most = Math.min(xs.scale, ys.scale) * (exact ? 1 : MOST_STRETCH);
+    const [scaleX, scaleY] = [Math.min(xs.scale, most), Math.min(ys.scale, most)];
+    this.spots = points.map(([x, y]) => [
+      (this.width / 2 + (x - xs.middle) * scaleX) * this.zoom + this.shift[0],
+      (this.height / 2 - (y - ys.middle) * scaleY) * this.zoom + this.shift[1],
+    ]);
+    const spacing = this.zoom * Math.sqrt((this.width * this.height) / points.length);
+    this.unit = Math.min(Math.max(spacing / 75, 0.15), 1.35);
+    const { backlog, fullBacklog } = this.scene;
+    this.radii = backlog.map((packets) =>
+      this.unit * (packets ? 5 + 11 * Math.sqrt(packets / fullBacklog) : 4));
+  }
+
+  draw() {
+    [this.width, this.height] = [this.element.clientWidth, this.element.clientHeight];
+    if (!this.scene || !this.width || !this.height) return;
+    const ratio = window.devicePixelRatio;
+    const [width, height] = [Math.round(this.width * ratio), Math.round(this.height * ratio)];
+    if (this.canvas.width !== width || this.canvas.height !== height) {
+      Object.assign(this.canvas, { width, height });
+    }
+    const pen = (this.pen = this.canvas.getContext("2d"));
+    pen.setTransform(ratio, 0, 0, ratio, 0, 0);
+    pen.clearRect(0, 0, this.width, this.height);
+    this.project();
+    for (const ends of this.picture.links) {
+      this.line(ends.map((node) => this.spots[node]), MESH_COLORS.link, Math.min(1, this.unit * 2));
+    }
+    pen.setLineDash([3, 4]);
+    for (const ends of this.scene.cut) this.line(ends.map((node) => this.spots[node]), INK, 2);
+    pen.setLineDash([]);
+    this.scene.arrows.forEach((arrow) => this.drawArrow(arrow));
+    this.spots.forEach((_, node) => this.drawNode(node));
+    this.drawLabels();
+  }
+
+  line(spots, color, width) {
+    this.trace(spots);
+    Object.assign(this.pen, { strokeStyle: color, lineWidth: width });
+    this.pen.stroke();
+  }
+
+  trace(spots) {
+    this.pen.beginPath();
+    for (const spot of spots) this.pen.lineTo(...spot);
+  }
+
+  drawArrow({ source, target, width, color, heads }) {
+    const [[x0, y0], [x1, y1]] = [this.spots[source], this.spots[target]];
+    const length = Math.hypot(x1 - x0, y1 - y0) || 1;
+    const [dx, dy] = [(x1 - x0) / length, (y1 - y0) / length];
+    const at = (along, aside = 0) => [x0 + dx * along - dy * aside, y0 + dy * along + dx * aside];
+    const thick = Math.max(width * this.unit, 0.4);
+    const size = 1.1 * thick + 5.5 * this.unit;
+    const end = length - this.radii[target] - 1;
+    const count = Math.min(heads, Math.max(1, Math.floor((end - this.radii[source]) / size)));
+    this.line([at(0), at(count ? Math.max(end - size / 2, 0) : length)], color, thick);
+    this.pen.fillStyle = color;
+    for (let head = 0; head < count; head++) {
+      const tip = end - head * size * 0.9;
+      this.trace([at(tip), at(tip - size, size * 0.6), at(tip - size, -size * 0.6)]);
+      this.pen.fill();
+    }
+  }
+
+  drawNode(node) {
+    const { pen, scene } = this;
+    const [[x, y], radius, state] = [this.spots[node], this.radii[node], scene.down.get(node)];
+    const circle = (size) => {
+      pen.beginPath();
+      pen.arc(x, y, size, 0, 2 * Math.PI);
+    };
+    const paint = (fill, stroke, lineWidth) => {
+      Object.assign(pen, { fillStyle: fill, strokeStyle: stroke, lineWidth });
+      pen.fill();
+      pen.stroke();
+    };
+    const badge = Math.max(10 * this.unit, 6);
+    if (scene.ringed.has(node)) {
+      circle(Math.max(radius * 1.2, state ? badge : 0) + 5);
+      paint("transparent", INK, 2);
+    }
+    if (scene.destinations.has(node)) {
+      const reach = radius * 1.3;
+      this.trace([[x - reach, y], [x, y - reach], [x + reach, y], [x, y + reach]]);
+      pen.closePath();
+    } else circle(radius);
+    const fill = scene.backlog[node] ? MESH_COLORS.backlog : "white";
+    paint(fill, MESH_COLORS.idle, Math.min(1.4, 1.6 * this.unit));
+    if (!state) return;
+    circle(badge);
+    paint(INK, "white", 1.5);
+    const arm = badge * 0.42;
+    for (const side of [-arm, arm]) {
+      const [top, bottom] = state === "dead" ? [side, -side] : [side * 0.7, side * 0.7];
+      this.line([[x + top, y - arm], [x + bottom, y + arm]], "white", badge / 4);
+    }
+    this.radii[node] = Math.max(radius, badge);
+  }
+
+  // The most telling labels go first, and one that finds no free place is left out.
+  drawLabels() {
+    const { pen, scene, spots } = this;
+    const visible = [...spots.keys()].filter((node) => {
+      const [x, y] = spots[node];
+      return x > 0 && x < this.width && y > 0 && y < this.height;
+    });
+    if (visible.length > MOST_LABELS) return;
+    const taken = visible.map((node) => {
+      const [[x, y], radius] = [spots[node], this.radii[node]];
+      return [x - radius, y - radius, x + radius, y + radius];
+    });
+    Object.assign(pen, { textBaseline: "middle", lineJoin: "round" });
+    const write = (text, [x, y], clear, color, weight) => {
+      pen.font = `${weight} ${LABEL_FONT}`;
+      const width = pen.measureText(text).width;
+      for (const [left, middle] of [
+        [x + clear, y], [x - clear - width, y],
+        [x - width / 2, y - clear - 6], [x - width / 2, y + clear + 6],
+      ]) {
+        const box = [left, middle - 6, left + width, middle + 6];
+        const hits = ([x0, y0, x1, y1]) => box[0] < x1 && x0 < box[2] && box[1] < y1 && y0 < box[3];
+        if (left < 0 || box[2] > this.width || taken.some(hits)) continue;
+        taken.push(box);
+        Object.assign(pen, { strokeStyle: "white", lineWidth: 3, fillStyle: color });
+        pen.strokeText(text, left, middle);
+        pen.fillText(text, left, middle);
+        return;
+      }
+    };
+    const name = (node, color, weight) => {
+      const clear = this.radii[node] * 1.2 + (scene.ringed.has(node) ? 9 : 3);
+      write(shortened(this.picture.ids[node], 16), spots[node], clear, color, weight);
+    };
+    const notable = (node) => scene.down.has(node) || scene.ringed.has(node);
+    visible.filter(notable).forEach((node) => name(node, INK, "bold"));
+    if (this.unit < 0.7) return;
+    visible.filter((node) => !notable(node)).forEach((node) => name(node, MESH_COLORS.idle, ""));
+    for (const { source, target, label, color } of scene.arrows) {
+      const middle = [0, 1].map((axis) => (spots[source][axis] + spots[target][axis]) / 2);
+      if (label && this.unit > 1.2) write(shortened(label, 28), middle, 8, color, "bold");
+    }
+  }
+}
+
+// The list of layouts for one or more views of a mesh.
+function layoutPicker(picture, views) {
+  const names = picture.layouts.map(({ name }) =>
+    name.startsWith("Positions") && picture.unplaced ? `${name} (${picture.unplaced} guessed)` : name);
+  return picker("Layout", names, (place) => views.forEach((view) => view.setLayout(place)));
+}
+
+// Each entry is a class of `page.css` and its meaning.
+function meshLegend(entries) {
+  return element("div", { className: "legend" }, entries.map(([key, text]) =>
+    element("span", {}, element("i", { className: `key ${key}` }), text)));
+}

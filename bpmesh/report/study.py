@@ -1,0 +1,139 @@
+"""The report of a study: the grid's first key runs across, and the reader chooses its others."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from bpmesh.report.blocks import (
+    Block,
+    Column,
+    chart,
+    choice,
+    curve,
+    page,
+    row,
+    section,
+    table,
+    warning,
+)
+from bpmesh.studies.plan import describe_point
+from bpmesh.studies.results import Row, StudyResult
+
+_METRICS = {
+    "latency.streaming": ("Streaming latency", "composite, in slots", "1"),
+    "latency.bursty": ("Bursty latency", "composite, in slots", "1"),
+    "throughput": ("Throughput", "packets per slot and flow", "3"),
+    "packets.queued": ("Backlog", "packets queued at the end", "0"),
+    "packets.lost": ("Losses", "packets lost", "1"),
+    "control.air.bytes": ("Control on the air", "bytes per run", "0"),
+    "control.socket.messages": ("Control over sockets", "messages per run", "0"),
+}
+_WIDE_RANGE = 20
+"""Latencies that span more than this factor get a logarithmic axis."""
+
+
+def study_page(folder: Path, name: str) -> Block:
+    study = StudyResult.load(folder)
+    occurring = {mean["metric"] for mean in study.means if mean["mean"]}
+    metrics = [metric for metric in _METRICS if metric in occurring]
+    failures = [
+        (*map(str, _point(study, run)), run["scheme"], str(run["seed"]), run["error"])
+        for run in study.runs
+        if run["error"] is not None
+    ]
+    columns = [Column(label) for label in (*study.grid, "Scheme", "Seed", "Error")]
+    slices: dict[str, list[Row]] = {}
+    for mean in study.means:
+        fixed = describe_point({key: mean[key] for key in list(study.grid)[1:]})
+        slices.setdefault(fixed, []).append(mean)
+    charts = {
+        fixed: [row(*(_chart(study, means, metric) for metric in metrics))]
+        for fixed, means in slices.items()
+    }
+    tables = {"{} ({})".format(*_METRICS[metric]): _tables(study, metric) for metric in metrics}
+    blocks = [
+        *_warnings(study, len(failures)),
+        section(
+            "Side by side",
+            choice("At", charts),
+            about="Means over the seeds, with 95% confidence intervals.",
+        ),
+        section(
+            "Means and differences",
+            choice("Figure", tables),
+            about="A change compares two schemes seed by seed, so it can be certain "
+            "where their own intervals overlap.",
+        ),
+        section("Failed runs", table("failures", columns, failures, "runs.csv")),
+    ]
+    subtitle = (
+        f"Study {name} · {len(study.runs):,} of {study.planned:,} runs · "
+        f"{len(study.seeds):,} seeds · {study.engine} engine"
+    )
+    return page(study.title or name, subtitle, study.status, blocks)
+
+
+def _warnings(study: StudyResult, failed: int) -> Iterator[Block]:
+    if left := study.planned - len(study.runs):
+        yield warning(
+            f"{left:,} of {study.planned:,} runs are not done. The figures are of the rest."
+        )
+    if failed:
+        yield warning(f"{failed:,} of {study.planned:,} runs failed, and are in no figure.")
+
+
+def _point(study: StudyResult, cells: Row) -> tuple[Any, ...]:
+    return tuple(cells[key] for key in study.grid)
+
+
+def _numeric(labels: Sequence[object]) -> bool:
+    return all(type(label) in (int, float) for label in labels)
+
+
+def _chart(study: StudyResult, means: Sequence[Row], metric: str) -> Block | None:
+    key, across = next(iter(study.grid.items()), ("", [""]))
+    numeric = len(across) > 1 and _numeric(across)
+    means = [mean for mean in means if mean["metric"] == metric]
+    if numeric:
+        means = sorted(means, key=lambda mean: mean[key])
+    curves = []
+    for style, scheme in enumerate(study.schemes):
+        own = [mean for mean in means if mean["scheme"] == scheme]
+        x = [mean[key] if numeric else str(mean.get(key, "")) for mean in own]
+        y, low, high = ([mean[name] for mean in own] for name in ("mean", "low", "high"))
+        curves.append(curve(scheme, style, x, y, low=low, high=high))
+    values = [mean["mean"] for mean in means] or [0]
+    wide = metric.startswith("latency") and 0 < _WIDE_RANGE * min(values) < max(values)
+    shape = {"markers": True, "logY": wide} if numeric else {"bars": True}
+    categories = None if numeric else [str(label) for label in across]
+    title, unit, _ = _METRICS[metric]
+    return chart(title, key, unit, curves, categories=categories, **shape)
+
+
+def _tables(study: StudyResult, metric: str) -> list[Block | None]:
+    decimals = _METRICS[metric][2]
+    keys = [Column(key, "g" if _numeric(labels) else "text") for key, labels in study.grid.items()]
+    by_point: dict[tuple[Any, ...], dict[str, float]] = {}
+    for mean in study.means:
+        if mean["metric"] == metric:
+            by_point.setdefault(_point(study, mean), {})[mean["scheme"]] = mean["mean"]
+    means = ((*point, *map(found.get, study.schemes)) for point, found in by_point.items())
+    changes = {
+        "scheme": Column("Scheme"),
+        "baseline": Column("Against"),
+        "pairs": Column("Seeds", "0"),
+        "difference": Column("Difference", f"+{decimals}"),
+        "change": Column("Change", "+1%"),
+        "change_low": Column("95%: from", "+1%"),
+        "change_high": Column("to", "+1%"),
+    }
+    differences = (
+        (*_point(study, found), *(found[key] for key in changes))
+        for found in study.differences
+        if found["metric"] == metric
+    )
+    schemes = [Column(scheme, decimals) for scheme in study.schemes]
+    return [
+        table("means", [*keys, *schemes], means, "means.csv"),
+        table("differences", [*keys, *changes.values()], differences, "differences.csv"),
+    ]

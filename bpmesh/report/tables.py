@@ -1,0 +1,116 @@
+"""A run folder's tables, read a piece at a time: those of a long run do not fit in memory."""
+
+import csv
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+
+from bpmesh.report.series import Series
+from coordinator.cells import from_text
+from coordinator.errors import InputError
+from coordinator.mesh import Mesh
+from coordinator.results import Result
+
+_SLOTS_AT_ONCE = 50_000
+_SLOT_COLUMNS = ("generated", "delivered", "queued", "sent", "capacity")
+
+
+def number(cell: str) -> float | None:
+    return float(cell) if cell else None
+
+
+class RunTables:
+    """Whatever is missing or damaged raises an `InputError` that names the file."""
+
+    def __init__(self, folder: Path, result: Result) -> None:
+        self.folder = folder
+        self.result = result
+        self.summary = result.summary
+
+    def rows(self, name: str, **columns: Callable[[str], Any]) -> Iterator[list[Any]]:
+        """The named columns, each through its function."""
+        with self._open(name) as (header, file):
+            wanted = [(header.index(column), read) for column, read in columns.items()]
+            for cells in csv.reader(line for line in file if line.endswith("\n")):
+                if cells:
+                    yield [read(from_text(cells[place])) for place, read in wanted]
+
+    @cached_property
+    def nodes(self) -> list[list[Any]]:
+        return list(self.rows("nodes.csv", node=str, x=number, y=number, sent=int, queued=int))
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {row[0]: place for place, row in enumerate(self.nodes)}
+
+    @cached_property
+    def links(self) -> list[list[Any]]:
+        node = self.index.__getitem__
+        counts = dict.fromkeys(("slots", "sent", "capacity"), int)
+        return list(self.rows("links.csv", source=node, target=node, rate=float, **counts))
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        for name, rows, least in (
+            ("nodes.csv", self.nodes, self.summary.nodes),
+            ("links.csv", self.links, self.summary.links),
+        ):
+            if len(rows) < least:
+                raise InputError(f"{self.folder / name}: has fewer rows than summary.json counts")
+        positions = np.array([row[1:3] for row in self.nodes], dtype=float)
+        source, target, rate, *_ = map(np.array, zip(*self.links, strict=True))
+        return Mesh(tuple(row[0] for row in self.nodes), positions, source, target, rate)
+
+    @cached_property
+    def series(self) -> Series:
+        """No more slots than the summary counts: a run that goes on may have written more."""
+        series = Series(_SLOT_COLUMNS)
+        with self._open("slots.csv") as (header, file):
+            places = [header.index(column) for column in _SLOT_COLUMNS]
+            lines = islice(file, self.summary.slots)
+            while block := [line for line in islice(lines, _SLOTS_AT_ONCE) if line[-1] == "\n"]:
+                series.add(np.loadtxt(block, np.int64, delimiter=",", usecols=places))
+        return series
+
+    @cached_property
+    def latencies(self) -> dict[str, Counter[int]]:
+        """For each kind of flow, how many packets arrived with each latency."""
+        kinds = {flow.flow: flow.kind for flow in self.result.flows}
+        counts: dict[str, Counter[int]] = {kind: Counter() for kind in kinds.values()}
+        for kind, latency, packets in self.rows(
+            "latency.csv", flow=kinds.__getitem__, latency=int, packets=int
+        ):
+            counts[kind][latency] += packets
+        return counts
+
+    @cached_property
+    def faults(self) -> list[list[Any]]:
+        if not (self.summary.faults.planned or self.summary.faults.unplanned):
+            return []
+        figures = dict.fromkeys(
+            (
+                *("slots_to_detect", "slots_to_settle", "packets_lost"),
+                *("throughput_before", "throughput_after"),
+            ),
+            number,
+        )
+        return list(
+            self.rows("faults.csv", slot=int, event=str, subject=str, origin=str, **figures)
+        )
+
+    @contextmanager
+    def _open(self, name: str) -> Iterator[tuple[list[str], TextIO]]:
+        path = self.folder / name
+        try:
+            with path.open(encoding="utf-8-sig", newline="") as file:
+                yield file.readline().rstrip().split(","), file
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+        except (ValueError, LookupError, csv.Error):
+            raise InputError(f"{path}: is not a table as bpmesh writes it") from None
