@@ -39,6 +39,10 @@ def make_launcher(world: World, engine: str) -> Launcher | None:
         from coordinator.launchers.process import ProcessLauncher
 
         return ProcessLauncher()
+    if engine == "docker":
+        from coordinator.launchers.docker import DockerLauncher
+
+        return DockerLauncher(world.mesh.ids)
     if engine == "memory":
         from coordinator.launchers.memory import MemoryLauncher
 

@@ -7,11 +7,17 @@ from typing import Annotated
 
 import typer
 
+from bpmesh.cli.clean import clean
 from bpmesh.cli.compare import compare
+from bpmesh.cli.coordinator import coordinator
+from bpmesh.cli.fault import fault
+from bpmesh.cli.key import key
+from bpmesh.cli.report import report
 from bpmesh.cli.reproduce import reproduce
 from bpmesh.cli.run import run
 from bpmesh.cli.sweep import sweep
 from bpmesh.cli.terminal import complain
+from bpmesh.cli.topology import topology
 from coordinator.errors import InputError, RunError
 
 app = typer.Typer(
@@ -26,6 +32,12 @@ app.command()(run)
 app.command()(compare)
 app.command()(sweep)
 app.command()(reproduce)
+app.command()(report)
+app.command()(topology)
+app.command()(fault)
+app.command()(coordinator)
+app.command()(key)
+app.command()(clean)
 
 
 def _show_version(asked: bool) -> None:

@@ -17,6 +17,7 @@ class Audience:
     """The command line's options of these names."""
 
     pace: float | None
+    broker: str | None
     live: bool
     live_host: str | None
     live_port: int | None
@@ -24,9 +25,9 @@ class Audience:
     def check(self, engine: str) -> None:
         if not self.live and (self.live_host is not None or self.live_port is not None):
             raise InputError("--live-host and --live-port need --live")
-        asked = {"--pace": self.pace is not None, "--live": self.live}
-        for flag, given in asked.items():
-            if given and engine == "fast":
+        asked = {"--pace": self.pace, "--broker": self.broker, "--live": self.live or None}
+        for flag, value in asked.items():
+            if value is not None and engine == "fast":
                 raise InputError(f"{flag}: the fast engine has no slot clock; use --engine memory")
 
     @contextmanager
@@ -35,6 +36,13 @@ class Audience:
         controls = Controls(self.pace)
         feed = Feed(controls)
         with ExitStack() as stack:
+            if self.broker is not None:
+                from bpmesh.telemetry.broker import Broker
+                from bpmesh.telemetry.publisher import telemetry
+
+                stack.enter_context(
+                    telemetry(feed, Broker(self.broker), lambda line: complain(f"warning: {line}"))
+                )
             if self.live:
                 from bpmesh.live import live_view
 
@@ -42,4 +50,4 @@ class Audience:
                 stack.enter_context(
                     live_view(feed, world, host, port, lambda url: complain(f"live view: {url}"))
                 )
-            yield [feed] if self.live else [], controls
+            yield [feed] if self.live or self.broker else [], controls

@@ -5,10 +5,13 @@ from pathlib import Path
 
 import typer
 
+from bpmesh.cli.audience import Audience
+from bpmesh.cli.outcome import show_result
 from bpmesh.cli.terminal import complain, progress_bar
 from bpmesh.engines import execute
 from coordinator.controls import Controls
 from coordinator.errors import RunError
+from coordinator.folder import default_folder
 from coordinator.launchers.base import Launcher
 from coordinator.observer import Event, Observer, SlotRecord
 from coordinator.results import Result
@@ -26,6 +29,38 @@ class _Narrator(Observer):
 
     def slot(self, record: SlotRecord) -> None:
         self._advance(record.totals.slot + 1)
+
+
+class _Usher(Observer):
+    """Tells which container or remote agent is which node, for those who want to kill one."""
+
+    def __init__(self, world: World, launcher: Launcher) -> None:
+        self._ids = world.mesh.ids
+        self._contained = launcher.engine == "docker"
+
+    def started(self, world: World, folder: Path | None) -> None:
+        if self._contained:
+            from coordinator.launchers.docker_arp import arp_warning
+
+            if warning := arp_warning(world):
+                complain(f"note: {warning}")
+        complain(f"waiting for {world.mesh.nodes} agents")
+
+    def joined(self, node: int, agent: str) -> None:
+        complain(f"node {self._ids[node]} is {'container' if self._contained else 'agent'} {agent}")
+
+
+def perform(
+    world: World, launcher: Launcher | None, out: Path | None, trace: bool, audience: Audience
+) -> None:
+    """One run, from its notes to its results."""
+    show_notes(world)
+    with audience.seated(world) as (observers, controls):
+        if launcher is not None and launcher.engine in ("docker", "remote"):
+            observers.append(_Usher(world, launcher))
+        result = conduct(world, launcher, out or default_folder(), trace, observers, controls)
+    show_result(result)
+    check_conflicts(result)
 
 
 def show_notes(world: World) -> None:

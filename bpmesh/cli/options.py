@@ -1,6 +1,7 @@
 """The options that several commands share, and the scenario that they add up to."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -33,15 +34,28 @@ Selection = Annotated[
 Bias = Annotated[str | None, typer.Option(metavar="B", help="rate, uniform, hops or none.")]
 
 
-def _positive(value: float | None) -> float | None:
+def positive(value: float | None) -> float | None:
     if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter("must be a positive number")
     return value
 
 
+def between(low: float, high: float) -> Callable[[float], float]:
+    def check(value: float) -> float:
+        if not low <= value <= high:
+            raise typer.BadParameter(f"must be from {low:g} to {high:g}")
+        return value
+
+    return check
+
+
 Pace = Annotated[
     float | None,
-    typer.Option(metavar="N", callback=_positive, help="Run at most N slots per second."),
+    typer.Option(metavar="N", callback=positive, help="Run at most N slots per second."),
+]
+Broker = Annotated[
+    str | None,
+    typer.Option(metavar="URL", help="Telemetry and commands over MQTT: mqtt://HOST[:PORT]."),
 ]
 Live = Annotated[bool, typer.Option("--live", help="Serve a page that shows the mesh as it runs.")]
 LiveHost = Annotated[

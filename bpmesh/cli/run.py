@@ -2,10 +2,8 @@
 
 from bpmesh.cli import options
 from bpmesh.cli.audience import Audience
-from bpmesh.cli.conduct import check_conflicts, conduct, show_notes
-from bpmesh.cli.outcome import show_result
+from bpmesh.cli.conduct import perform
 from bpmesh.engines import make_launcher, prepare
-from coordinator.folder import default_folder
 
 
 def run(
@@ -21,6 +19,7 @@ def run(
     selection: options.Selection = None,
     bias: options.Bias = None,
     pace: options.Pace = None,
+    broker: options.Broker = None,
     live: options.Live = False,
     live_host: options.LiveHost = None,
     live_port: options.LivePort = None,
@@ -33,17 +32,13 @@ def run(
       bpmesh run --nodes 50 --slots 500 --set traffic.rate=2
       bpmesh run --topology mesh.json --selection exclusive
       bpmesh run examples/relay.toml --engine memory --trace
+      bpmesh run --engine docker --pace 5 --live
     """
     chosen = options.scenario_from(
         scenario, settings, nodes, topology, slots, seed, selection, bias
     )
     engine = engine.strip().lower()
-    audience = Audience(pace, live, live_host, live_port)
+    audience = Audience(pace, broker, live, live_host, live_port)
     audience.check(engine)
     world = prepare(chosen, engine)
-    launcher = make_launcher(world, engine)
-    show_notes(world)
-    with audience.seated(world) as (observers, controls):
-        result = conduct(world, launcher, out or default_folder(), trace, observers, controls)
-    show_result(result)
-    check_conflicts(result)
+    perform(world, make_launcher(world, engine), out, trace, audience)

@@ -1,9 +1,18 @@
 """Agents that someone else starts: Compose replicas, Swarm tasks, processes on other hosts."""
 
+from pathlib import Path
+
 from coordinator.errors import InputError
 from coordinator.launchers.base import Trouble
 from coordinator.launchers.sockets import SocketLauncher
 from node_agent.security import AccessError, Key, check_exposure
+
+
+def read_key(file: Path | None) -> Key | None:
+    try:
+        return None if file is None else Key(file)
+    except AccessError as error:
+        raise InputError(str(error)) from None
 
 
 class RemoteLauncher(SocketLauncher):
@@ -30,6 +39,7 @@ class RemoteLauncher(SocketLauncher):
         except AccessError as error:
             raise InputError(str(error)) from None
         self.join_timeout_s = join_timeout_s
+        self._key_hint = "" if key is None else ", with the same --key"
         self.endpoint = self.listen(endpoint, key, timeout_s)
 
     def open(self) -> None:
@@ -51,4 +61,13 @@ class RemoteLauncher(SocketLauncher):
         return {}
 
     def missing_hint(self) -> str:
-        return "; start one agent for each node"
+        return f"; start one bpmesh-agent for each node{self._key_hint}"
+
+
+class ReplicaLauncher(RemoteLauncher):
+    """The agents are the replicas of a Compose or Swarm service."""
+
+    engine = "docker"
+
+    def missing_hint(self) -> str:
+        return "; set NODES to the number that the scenario needs"

@@ -1,0 +1,76 @@
+"""`bpmesh coordinator`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bpmesh.cli import options
+from bpmesh.cli.audience import Audience
+from bpmesh.cli.conduct import perform
+from bpmesh.cli.terminal import complain
+from bpmesh.engines import prepare
+
+
+def coordinator(
+    scenario: options.ScenarioFile = None,
+    listen: Annotated[
+        str, typer.Option(metavar="ENDPOINT", help="For agents: tcp://HOST:PORT or ipc://PATH.")
+    ] = "tcp://127.0.0.1:5550",
+    key: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The shared key; required beyond loopback.")
+    ] = None,
+    private_network: Annotated[
+        bool, typer.Option("--private-network", help="No key: only the mesh is on this network.")
+    ] = False,
+    wait: Annotated[
+        float,
+        typer.Option(metavar="S", callback=options.positive, help="For the next missing agent."),
+    ] = 60,
+    silence: Annotated[
+        float,
+        typer.Option(
+            metavar="S",
+            callback=options.between(0.5, 3600),
+            help="Give up an agent that answers no heartbeat for so long.",
+        ),
+    ] = 10,
+    replicas: Annotated[bool, typer.Option("--replicas", hidden=True)] = False,
+    out: options.Out = None,
+    trace: options.Trace = False,
+    settings: options.Settings = None,
+    nodes: options.Nodes = None,
+    topology: options.Topology = None,
+    slots: options.Slots = None,
+    seed: options.Seed = None,
+    selection: options.Selection = None,
+    bias: options.Bias = None,
+    pace: options.Pace = None,
+    broker: options.Broker = None,
+    live: options.Live = False,
+    live_host: options.LiveHost = None,
+    live_port: options.LivePort = None,
+) -> None:
+    """Run one scenario with agents that you start, here or on other hosts: one for each node.
+
+    \b
+    Examples:
+      bpmesh coordinator --nodes 5
+      bpmesh-agent --coordinator tcp://127.0.0.1:5550                 (five times)
+      bpmesh coordinator mesh.toml --listen tcp://0.0.0.0:5550 --key mesh.key
+      bpmesh-agent --coordinator tcp://mesh-host:5550 --key mesh.key  (on any host)
+    """
+    from coordinator.launchers.remote import RemoteLauncher, ReplicaLauncher, read_key
+
+    chosen = options.scenario_from(
+        scenario, settings, nodes, topology, slots, seed, selection, bias
+    )
+    audience = Audience(pace, broker, live, live_host, live_port)
+    audience.check("remote")
+    world = prepare(chosen, "docker" if replicas else "process")
+    kind = ReplicaLauncher if replicas else RemoteLauncher
+    with closing(kind(listen, read_key(key), private_network, silence, wait)) as launcher:
+        if not replicas:
+            complain(f"listening on {launcher.endpoint}")
+        perform(world, launcher, out, trace, audience)

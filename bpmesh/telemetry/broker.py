@@ -1,0 +1,58 @@
+"""A broker's URL, and the topics that it names."""
+
+import logging
+import re
+import ssl
+from urllib.parse import unquote, urlsplit
+
+import aiomqtt
+
+from coordinator.errors import InputError
+
+_PORTS = {"mqtt": 1883, "mqtts": 8883}
+_PREFIX = re.compile(r"[\w.-]+(/[\w.-]+)*")
+_TIMEOUT_S = 5
+_QUIET = logging.Logger(__name__, logging.CRITICAL)
+"""What the client would log reaches us as exceptions too."""
+
+
+class Broker:
+    """From `mqtt[s]://[USER:PASSWORD@]HOST[:PORT][/PREFIX]`. No message shows the password."""
+
+    def __init__(self, url: str) -> None:
+        try:
+            self._parts = parts = urlsplit(url)
+            self._port = parts.port or _PORTS[parts.scheme]
+            self._host = (parts.hostname or "").encode("idna").decode()
+            valid = parts.scheme in _PORTS and self._host and not (parts.query or parts.fragment)
+        except (KeyError, ValueError):
+            valid = False
+        if not valid:
+            raise InputError("--broker: expected a URL such as mqtt://127.0.0.1:1883")
+        self._prefix = parts.path.strip("/") or "bpmesh"
+        if not _PREFIX.fullmatch(self._prefix) or len(self._prefix) > 200:
+            raise InputError(
+                "--broker: the URL's path is the topics' prefix, "
+                "and takes up to 200 letters, digits and . _ - /"
+            )
+
+    def __str__(self) -> str:
+        return f"{self._parts.scheme}://{self._parts.netloc.rpartition('@')[2]}/{self._prefix}"
+
+    def topic(self, name: str) -> str:
+        return f"{self._prefix}/{name}"
+
+    def client(self, will: aiomqtt.Will | None = None) -> aiomqtt.Client:
+        """A client for one connection. Call it in the event loop that will use it."""
+        parts = self._parts
+        return aiomqtt.Client(
+            self._host,
+            self._port,
+            username=parts.username and unquote(parts.username),
+            password=parts.password and unquote(parts.password),
+            tls_context=ssl.create_default_context() if parts.scheme == "mqtts" else None,
+            will=will,
+            timeout=_TIMEOUT_S,
+            keepalive=2 * _TIMEOUT_S,
+            logger=_QUIET,
+        )

@@ -1,0 +1,62 @@
+"""Sending one command to a running mesh, and waiting for its acknowledgement."""
+
+import asyncio
+import json
+import uuid
+
+import aiomqtt
+
+from bpmesh.feed import Json
+from bpmesh.telemetry.broker import Broker
+from coordinator.errors import InputError, RunError
+
+_STATUS_S = 3.0
+"""Time enough for a mesh to come back to a broker that has just restarted."""
+
+
+def send_command(broker: Broker, keys: Json, wait_s: float) -> Json:
+    """The acknowledgement. Raises `InputError` if the mesh refuses, `RunError` if none answers."""
+    try:
+        acknowledgement = asyncio.run(_exchange(broker, keys | {"id": uuid.uuid4().hex}, wait_s))
+    except aiomqtt.MqttError as error:
+        raise RunError(
+            f"no connection to {broker}: {error}; "
+            "commands reach a mesh under Compose, or one that was started with --broker"
+        ) from None
+    if not acknowledgement.get("ok"):
+        raise InputError(str(acknowledgement.get("error")))
+    return acknowledgement
+
+
+async def _exchange(broker: Broker, command: Json, wait_s: float) -> Json:
+    async with broker.client() as client:
+        await client.subscribe(broker.topic("status"), qos=1)
+        running = ("starting", "running")
+        if not await _await(client, broker.topic("status"), "status", running, _STATUS_S):
+            raise RunError(f"no mesh is running on {broker}")
+        await client.subscribe(broker.topic("ack"), qos=1)
+        await client.publish(broker.topic("command"), json.dumps(command), qos=1)
+        if answer := await _await(client, broker.topic("ack"), "id", (command["id"],), wait_s):
+            return answer
+        raise RunError(
+            f"no acknowledgement within {wait_s:g} s; "
+            "if the run is paused or starting, the command still takes effect with its next slot"
+        )
+
+
+async def _await(
+    client: aiomqtt.Client, topic: str, key: str, values: tuple[str, ...], wait_s: float
+) -> Json | None:
+    """The first message on `topic` whose `key` has one of these values."""
+    try:
+        async with asyncio.timeout(wait_s):
+            async for message in client.messages:
+                try:
+                    keys = json.loads(message.payload)
+                except (ValueError, RecursionError):
+                    continue
+                if message.topic.value == topic and type(keys) is dict and keys.get(key) in values:
+                    return keys
+    except TimeoutError:
+        pass
+    return None

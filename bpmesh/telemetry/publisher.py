@@ -1,0 +1,104 @@
+"""The run's MQTT client. It has a thread of its own, and the run's thread only queues for it."""
+
+import asyncio
+import contextlib
+import json
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+
+import aiomqtt
+
+from bpmesh.feed import Feed, Json
+from bpmesh.telemetry.backlog import STATES, Backlog
+from bpmesh.telemetry.broker import Broker
+
+_RETRY_S = 0.5
+_IDLE_S = 0.02
+"""The client looks for news this often, which spares the run a wake-up call in every slot."""
+_QUIET_START_S = 10.0
+"""A broker may start after the run does, as under Compose."""
+_FAREWELL_S = 3.0
+
+
+@contextlib.contextmanager
+def telemetry(feed: Feed, broker: Broker, warn: Callable[[str], None]) -> Iterator[None]:
+    """Publish the feed and obey commands. Leaving waits a few seconds at most for the broker."""
+    publisher = _Publisher(feed, broker, warn)
+    feed.sinks.append(publisher.backlog.add)
+    thread = threading.Thread(target=lambda: asyncio.run(publisher.serve()), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        publisher.closing = True
+        thread.join(_FAREWELL_S)
+        if publisher.backlog.first() is not None:
+            warn(f"{broker} did not get the end of the run: {publisher.trouble}")
+
+
+class _Publisher:
+    def __init__(self, feed: Feed, broker: Broker, warn: Callable[[str], None]) -> None:
+        self.backlog = Backlog()
+        self.closing = False
+        self.trouble = "it is too slow"
+        self._feed = feed
+        self._broker = broker
+        self._warn = warn
+        self._warned = False
+        self._quiet_until = time.monotonic() + _QUIET_START_S
+
+    async def serve(self) -> None:
+        # A dying connection leaves errors in callbacks and futures; `_connect` raises its own.
+        asyncio.get_running_loop().set_exception_handler(lambda *_: None)
+        while True:
+            last_try = self.closing
+            try:
+                await self._connect()
+                last_try = True
+            except* aiomqtt.MqttError as errors:
+                self.trouble = str(errors.exceptions[0])
+            if last_try:
+                return
+            if not (self._warned or self.closing) and time.monotonic() >= self._quiet_until:
+                self._warned = True
+                self._warn(f"no connection to {self._broker}: {self.trouble}; the run goes on")
+            await asyncio.sleep(_RETRY_S)
+
+    async def _connect(self) -> None:
+        """Returns once the run is over and all is sent."""
+        will = aiomqtt.Will(self._broker.topic("status"), '{"status":"lost"}', qos=1, retain=True)
+        async with self._broker.client(will) as client, asyncio.TaskGroup() as tasks:
+            await client.subscribe(self._broker.topic("command"), qos=1)
+            if self._warned:
+                self._warn(f"connected to {self._broker}")
+            self._warned, self._quiet_until, self.trouble = False, 0.0, "it is too slow"
+            self.backlog.repeat_states()
+            obeying = tasks.create_task(self._obey(client))
+            await self._publish(client)
+            obeying.cancel()
+
+    async def _publish(self, client: aiomqtt.Client) -> None:
+        while True:
+            closing = self.closing
+            while letter := self.backlog.first():
+                await client.publish(
+                    self._broker.topic(letter.topic),
+                    json.dumps(letter.make(), separators=(",", ":")),
+                    qos=0 if letter.topic == "slot" else 1,
+                    retain=letter.topic in STATES,
+                )
+                self.backlog.sent(letter)
+            if closing:
+                return
+            await asyncio.sleep(_IDLE_S)
+
+    async def _obey(self, client: aiomqtt.Client) -> None:
+        async for message in client.messages:
+            # One that the broker had retained was meant for an earlier run, or was obeyed already.
+            if message.payload and not message.retain:
+                self._feed.command(message.payload).add_done_callback(self._acknowledge)
+
+    def _acknowledge(self, acknowledgement: Future[Json]) -> None:
+        self.backlog.add("ack", acknowledgement.result)

@@ -1,0 +1,176 @@
+"""The `docker` engine: one container per node, and the coordinator outside them.
+
+Agents reach each other on an internal network of the run's own, and the coordinator through a
+socket file that is mounted into each container. So the run opens no port on the host.
+"""
+
+import contextlib
+import re
+import secrets
+import signal
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+from docker.errors import APIError, NotFound
+from docker.types import Mount
+
+from coordinator.errors import RunError
+from coordinator.launchers import docker_daemon as daemon
+from coordinator.launchers.base import Trouble
+from coordinator.launchers.sockets import SocketLauncher, private_folder
+
+_MOUNT = "/run/bpmesh"
+_KILLS = {128 + number: number for number in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT)}
+_QUOTED_LINES = 20
+
+
+class DockerLauncher(SocketLauncher):
+    engine = "docker"
+    probe = True  # A container may be killed and started again, or removed, between two looks.
+    check_interval_s = 0.25
+
+    def __init__(self, ids: Sequence[str]) -> None:
+        """Raises `InputError` without a daemon or an image, and makes nothing yet."""
+        self._api = daemon.connect()
+        daemon.check_local(self._api)
+        self._image = daemon.checked_image(self._api)
+        self._ids = ids
+        self._network = f"bpmesh-{secrets.token_hex(3)}"
+        self._names = container_names(self._network, ids)
+        self._socket: Path | None = None
+        self._pool = ThreadPoolExecutor(daemon.PARALLEL_CALLS)
+        self._starting: dict[str, Future[None]] = {}
+        self._endings: dict[str, Trouble] = {}
+
+    def open(self) -> None:
+        try:
+            # The outer folder keeps this machine's other users from the socket.
+            self._socket = private_folder() / "shared" / "coordinator"
+            self._socket.parent.mkdir()
+            self._socket.parent.chmod(0o755)
+            self.listen(f"ipc://{self._socket}")
+            self._socket.chmod(0o666)
+        except OSError as error:
+            raise RunError(f"cannot start agents: {error}") from None
+        with daemon.doing("make a network"):
+            labels = {daemon.RUN_LABEL: str(self._socket)}
+            self._api.create_network(self._network, "bridge", internal=True, labels=labels)
+
+    def start(self, node: int) -> str:
+        name = self._names[node]
+        self._await_start(name)
+        self._endings.pop(name, None)
+        self._starting[name] = self._pool.submit(self._start, node)
+        return name
+
+    def kill(self, name: str) -> None:
+        self._act(self._api.kill, name)
+        with daemon.doing(f"wait for {name}"), contextlib.suppress(NotFound):
+            self._api.wait(name, timeout=self._api.timeout)
+
+    def pause(self, name: str) -> None:
+        self._act(self._api.pause, name)
+
+    def resume(self, name: str) -> None:
+        self._act(self._api.unpause, name)
+
+    def troubles(self) -> dict[str, Trouble]:
+        for name in [name for name, start in self._starting.items() if start.done()]:
+            self._await_start(name)
+        filters = {
+            "label": f"{daemon.RUN_LABEL}={self._socket}",
+            "status": ["paused", "exited", "dead"],
+        }
+        troubles, known, self._endings = {}, self._endings, {}
+        with daemon.doing("list containers"):
+            for container in self._api.containers(all=True, filters=filters):
+                name = "".join(container["Names"][:1]).lstrip("/")
+                if name in self._starting:
+                    continue
+                if container["State"] == "paused":
+                    troubles[name] = Trouble("stop", "its container is paused")
+                elif ending := known.get(name) or self._ending(container["Id"]):
+                    troubles[name] = self._endings[name] = ending
+        return troubles
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+        try:
+            if self._socket is not None:
+                daemon.remove_run(self._api, str(self._socket))
+        finally:
+            super().close()
+            if self._socket is not None:
+                daemon.remove_socket(self._socket)
+            self._api.close()
+
+    def _start(self, node: int) -> None:
+        name = self._names[node]
+        with daemon.doing(f"start {name}"):
+            try:
+                self._api.start(name)
+            except NotFound:
+                self._create(node)
+                self._api.start(name)
+
+    def _create(self, node: int) -> None:
+        assert self._socket is not None
+        name = self._names[node]
+        self._api.create_container(
+            self._image,
+            [
+                *("bpmesh-agent", "--coordinator", f"ipc://{_MOUNT}/{self._socket.name}"),
+                *("--listen", "tcp://eth0:*", "--private-network", "--name", name),
+            ],
+            name=name,
+            detach=True,
+            use_config_proxy=False,
+            labels={daemon.RUN_LABEL: str(self._socket), "bpmesh.node": self._ids[node]},
+            host_config=self._api.create_host_config(
+                network_mode=self._network,
+                mounts=[Mount(_MOUNT, str(self._socket.parent), "bind", read_only=True)],
+                read_only=True,
+                cap_drop=["ALL"],
+                security_opt=["no-new-privileges:true"],
+            ),
+        )
+
+    def _await_start(self, name: str) -> None:
+        if start := self._starting.pop(name, None):
+            start.result()
+
+    def _act(self, action: Callable[[str], None], name: str) -> None:
+        self._await_start(name)
+        with daemon.doing(f"{action.__name__} {name}"):
+            try:
+                action(name)
+            except APIError as error:
+                # Gone, or in that state already: someone was there before us.
+                if error.status_code not in (404, 409) and "not paused" not in str(error):
+                    raise
+
+    def _ending(self, container: str) -> Trouble | None:
+        try:
+            state = self._api.inspect_container(container)["State"]
+            code = state["ExitCode"]
+            if state["Running"]:
+                return None
+            if state["OOMKilled"]:
+                return Trouble("kill", "its container ran out of memory")
+            if code in _KILLS:
+                return Trouble("kill", f"its container got {_KILLS[code].name}")
+            words = self._api.logs(container, tail=_QUOTED_LINES).decode(errors="replace")
+        except NotFound:
+            return Trouble("kill", "its container was removed")
+        return Trouble("crash", f"exit status {code}\n{words}")
+
+
+def container_names(prefix: str, ids: Sequence[str]) -> list[str]:
+    """Each node's id if all are fit for a name; if not, its index and what is fit of its id."""
+    if all(re.fullmatch(r"[A-Za-z0-9_.-]{1,40}", name) for name in ids):
+        return [f"{prefix}-{name}" for name in ids]
+    return [
+        "-".join([prefix, str(node), *re.findall(r"[A-Za-z0-9]+", name[:40])])
+        for node, name in enumerate(ids)
+    ]
