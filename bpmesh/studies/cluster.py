@@ -19,6 +19,10 @@ _LOCAL_SETTINGS: dict[str, Any] = {
     # Dask opens HTTP ports even without a dashboard. These leave nothing behind them.
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
+    # Nobody looks at these measurements, and taking them costs a core's share.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.worker.profile.enabled": False,
     # Dask's own threshold has the allocator hand each block of draws back to the kernel.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 << 20,

@@ -13,9 +13,9 @@ from bpmesh.studies.plan import Outcome, RunKey, Study
 from bpmesh.studies.worker import Batch, Reply, run_batch
 from coordinator.errors import RunError
 
-BATCH_S = 0.5
+BATCH_S = 1.0
 """Long enough to hide Dask's cost per task, and little to lose in an interruption."""
-BATCHES_PER_THREAD = 3
+BATCHES_PER_THREAD = 2
 LOOK_EVERY_S = 2.0
 """How often the scheduler is asked for its workers, which may come and go."""
 
@@ -89,7 +89,7 @@ class Dispatcher:
         except Exception as error:
             raise _lost(error) from None
         # One quick batch must not make the next a hundred times as long.
-        self._run_s = 0.8 * self._run_s + 0.2 * reply.seconds / len(reply.outcomes)
+        self._run_s = 0.5 * self._run_s + 0.5 * reply.seconds / len(reply.outcomes)
         return reply.outcomes
 
     def _count_threads(self) -> int:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Discriminator, Field, Tag, ValidationError, field_validator
+from pydantic import Discriminator, Field, Tag, ValidationError
 
 from bpmesh.engines import prepare
 from bpmesh.studies.plan import (
@@ -26,6 +26,7 @@ from coordinator.results import Engine
 from coordinator.scenario import Scenario
 from coordinator.schema import File, Table, Word, explain
 from coordinator.toml import read_toml, set_key
+from coordinator.values import shown
 
 MAX_RUNS = 500_000
 MAX_SCENARIOS = 10_000
@@ -38,7 +39,7 @@ Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 
 class StudyFile(Table):
-    format: int = FORMAT
+    format: int = Field(default=FORMAT, ge=FORMAT, le=FORMAT)
     title: str | None = None
     engine: Annotated[Engine, Word] = "fast"
     seeds: Annotated[
@@ -48,31 +49,34 @@ class StudyFile(Table):
     ] = 10
     scenario: Annotated[
         Annotated[File, Tag("<file>")] | Annotated[Keys, Tag("<table>")],
-        Discriminator(lambda value: "<file>" if isinstance(value, str) else "<table>"),
+        Discriminator(lambda value: "<file>" if isinstance(value, str | Path) else "<table>"),
     ] = Field(default_factory=dict)
     grid: Keys = Field(default_factory=dict)
     schemes: dict[str, Keys] = Field(default_factory=dict)
-
-    @field_validator("format")
-    @classmethod
-    def _known_format(cls, value: int) -> int:
-        if value != FORMAT:
-            raise ValueError(f"this bpmesh reads format {FORMAT}, not {value}")
-        return value
 
 
 def read_study(path: Path, changes: Keys | None = None) -> Study:
     """Check a study, its scenarios and their files. `changes` replace keys of the study file."""
     keys = read_toml(path)
     try:
+        _check_kind(keys)
         written = StudyFile.model_validate(keys)
-        written = StudyFile.model_validate({**written.model_dump(mode="json"), **(changes or {})})
+        written = StudyFile.model_validate(dict(written) | (changes or {}))
         return _study(written, path)
     except ValidationError as error:
         cause = explain(error).replace("be a valid dictionary", "be a table")
         raise InputError(f"{path}: {cause}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _check_kind(keys: Keys) -> None:
+    """A later format, or a scenario in place of a study, explains any unknown key."""
+    if keys.get("format", FORMAT) != FORMAT:
+        raise InputError(f"format: this bpmesh reads format {FORMAT}, not {shown(keys['format'])}")
+    for key in keys:
+        if key in Scenario.model_fields and key not in ("format", "seed"):
+            raise InputError(f"{key}: is a scenario's key; put it under [scenario] or [grid]")
 
 
 def _study(written: StudyFile, path: Path) -> Study:
@@ -137,7 +141,7 @@ def _grid(table: Keys) -> dict[str, list[Any]]:
     grid = _dotted("grid", table)
     for key, values in grid.items():
         if not isinstance(values, list) or not values:
-            raise InputError(f"grid.{key}: should be a list of values (got {values!r:.60})")
+            raise InputError(f"grid.{key}: should be a list of values (got {shown(values)})")
         _distinct(f"grid.{key}", map(_label, values))
         _apart(f"grid.{key}", key, grid.keys() - {key})
     return grid

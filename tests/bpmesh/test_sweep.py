@@ -1,0 +1,294 @@
+"""`bpmesh sweep` and `bpmesh reproduce` on real Dask clusters."""
+
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack, suppress
+
+import psutil
+import pytest
+
+import bpmesh
+from bpmesh.cli.reproduce import reproduce
+from bpmesh.studies import dispatch, paper
+from bpmesh.studies.runner import run_study
+from bpmesh.studies.study_file import read_study
+from tests.support import BPMESH, CASES, ROOT, command, rows, wait_for
+
+STUDY = """
+seeds = 30
+[scenario]
+slots = 2000
+topology.file = "mesh.json"
+traffic.model = "streaming"
+[grid]
+traffic.rate = [0.5, 3.0]
+[schemes]
+"=old" = { routing.selection = "exclusive" }
+new = { routing.selection = "maxu" }
+"""
+RUNS = 120
+TABLES = ("runs.csv", "means.csv", "differences.csv")
+CRASH_ON_SEED_666 = """
+import os
+from bpmesh.studies import worker
+from bpmesh import run
+worker.run = lambda scenario, **rest: os._exit(1) if scenario.seed == 666 else run(scenario, **rest)
+"""
+
+
+def write_study(folder, text=STUDY):
+    shutil.copy(CASES / "overload-24/mesh.json", folder)
+    (folder / "study.toml").write_text(text)
+    return folder / "study.toml"
+
+
+def tables(folder):
+    return {name: (folder / name).read_text() for name in TABLES}
+
+
+def journal(folder):
+    file = folder / "journal.jsonl"
+    return file.read_text().split("\n")[:-1] if file.exists() else []
+
+
+class Cluster(ExitStack):
+    """Dask's own scheduler and worker commands, in a folder of their own."""
+
+    def __init__(self, folder, **settings):
+        super().__init__()
+        self._folder, self._environment = folder, os.environ | settings | {"TMPDIR": str(folder)}
+        self.scheduler = self._start("scheduler", "--port=0", "--scheduler-file=address.json")
+        self.address = wait_for(self._address)
+
+    def add_worker(self, *options):
+        return self._start("worker", self.address, "--nthreads=1", *options)
+
+    def _start(self, role, *options):
+        local = "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard"
+        process = subprocess.Popen(
+            [sys.executable, "-m", "dask", role, *options, *local],
+            cwd=self._folder,
+            env=self._environment,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        self.callback(end, process)
+        return process
+
+    def _address(self):
+        with suppress(OSError, ValueError):
+            return json.loads((self._folder / "address.json").read_text())["address"]
+
+
+def end(process):
+    if process.poll() is None:
+        os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """One crash is enough for its scheduler to give a task up; a nanny restarts the worker."""
+    folder = tmp_path_factory.mktemp("cluster")
+    (folder / "crash.py").write_text(CRASH_ON_SEED_666)
+    with Cluster(folder, DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0") as cluster:
+        for _ in range(2):
+            cluster.add_worker("--preload=crash.py")
+        yield cluster.address
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory, cluster):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    return bpmesh.sweep(write_study(folder), out=folder / "out", scheduler=cluster).folder
+
+
+def test_each_row_is_the_run_that_it_names(undisturbed):
+    found = rows(undisturbed / "runs.csv")
+    assert len(found) == RUNS
+    assert {row["scheme"] for row in found} == {"'=old", "new"}
+    for row in found[::17]:
+        scenario = bpmesh.Scenario(
+            slots=2000,
+            seed=int(row["seed"]),
+            topology={"file": CASES / "overload-24/mesh.json"},
+            traffic={"model": "streaming", "rate": float(row["traffic.rate"])},
+            routing={"selection": "maxu" if row["scheme"] == "new" else "exclusive"},
+        )
+        summary = bpmesh.run(scenario, engine="fast").summary
+        assert row["digest"] == summary.digest
+        assert float(row["latency.streaming"]) == round(summary.latency.streaming, 6)
+    offered = [row for row in rows(undisturbed / TABLES[2]) if row["metric"] == "packets.generated"]
+    assert [(row["low"], row["high"]) for row in offered] == [("0.0", "0.0")] * 2
+    assert sorted(file.name for file in undisturbed.glob("*.p??")) == [
+        f"{name}.{kind}" for name in ("latency", "throughput") for kind in ("pdf", "png")
+    ]
+
+
+def test_workers_need_no_file_and_one_may_die(undisturbed, tmp_path, tmp_path_factory, monkeypatch):
+    monkeypatch.setattr(dispatch, "BATCH_S", 0.05)
+    study, out = read_study(write_study(tmp_path)), tmp_path / "out"
+    workers, killed_at = [], []
+
+    def start_workers(note):
+        """Only now, with every copy of the mesh gone from the disk, do workers appear."""
+        assert "no workers" in note
+        [copy] = out.glob("input-*")
+        copy.unlink()
+        (tmp_path / "mesh.json").unlink()
+        workers.extend(dask.add_worker("--no-nanny") for _ in range(2))
+
+    def kill_one(done):
+        if done >= RUNS // 3 and not killed_at:
+            loaded = (w for w in workers if "numba" in str(psutil.Process(w.pid).memory_maps()))
+            end(next(loaded))
+            killed_at.append(done)
+
+    with Cluster(tmp_path_factory.mktemp("dask")) as dask:
+        run_study(study, out, scheduler=dask.address, progress=kill_one, note=start_workers)
+    assert killed_at[0] < RUNS
+    assert tables(out) == tables(undisturbed)
+
+
+def test_an_interrupted_study_resumes(undisturbed, tmp_path):
+    write_study(tmp_path)
+    out = tmp_path / "runs/study"
+    with subprocess.Popen(
+        [*BPMESH, "sweep", "study.toml", "--workers=1"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as sweep:
+        try:
+            wait_for(lambda: journal(out) or sweep.poll() is not None)
+            family = [psutil.Process(sweep.pid), *psutil.Process(sweep.pid).children(True)]
+            sockets = [socket for process in family for socket in process.net_connections()]
+            with pytest.raises(bpmesh.InputError, match="another sweep is writing here"):
+                bpmesh.sweep(out)
+            os.killpg(sweep.pid, signal.SIGINT)
+            errors = sweep.communicate()[1]
+        finally:
+            end(sweep)
+    assert sweep.returncode == 130
+    assert "the same command resumes" in errors
+    assert "Traceback" not in errors
+    assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
+    wait_for(lambda: not any(map(alive, family)))
+    kept = journal(out)
+    assert 0 < len(kept) == len(rows(out / "runs.csv")) < RUNS
+
+    with (out / "journal.jsonl").open("a") as file:
+        file.write('{"run":[0,')  # As a power cut would leave it.
+    resumed = command("sweep", "study.toml", cwd=tmp_path)
+    assert resumed.returncode == 0, resumed.stderr
+    assert re.search(r"3\.0 +new +\d\.\d+ ± ", resumed.stdout)
+    assert (journal(out)[: len(kept)], len(journal(out))) == (kept, RUNS)
+    assert tables(out) == tables(undisturbed)
+
+
+def alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "change"),
+    [
+        ("seeds = 30", "seeds = 31", "other seeds"),
+        ("seeds = 30", "seeds = 30\nengine = 'memory'", "another engine"),
+        ("3.0]", "3.5]", "another grid"),
+        ("new =", "newer =", "other schemes"),
+        ("2000", "2001", "other scenario keys"),
+    ],
+)
+def test_a_changed_study_is_refused(undisturbed, tmp_path, old, new, change):
+    before = {file.name: file.read_bytes() for file in undisturbed.iterdir()}
+    with pytest.raises(bpmesh.InputError, match=f"holds runs of a study with {change}"):
+        bpmesh.sweep(write_study(tmp_path, STUDY.replace(old, new)), out=undisturbed)
+    assert {file.name: file.read_bytes() for file in undisturbed.iterdir()} == before
+
+
+def test_other_peoples_folders_and_options_at_odds_are_refused(tmp_path):
+    study = write_study(tmp_path)
+    with pytest.raises(bpmesh.InputError, match="is not empty"):
+        bpmesh.sweep(study, out=tmp_path)
+    with pytest.raises(bpmesh.InputError, match="either workers"):
+        bpmesh.sweep(study, out=tmp_path / "out", workers=2, scheduler="127.0.0.1:1")
+    with pytest.raises(bpmesh.InputError, match="at least 1"):
+        bpmesh.sweep(study, out=tmp_path / "out", workers=0)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["mesh.json", "study.toml"]
+
+
+def test_versions_are_never_mixed(tmp_path, cluster):
+    folder = shutil.copytree(ROOT / "tests/bpmesh/study-format-1", tmp_path / "old")
+    plan = json.loads((folder / "study.json").read_text()) | {"versions": {"numpy": "1.0"}}
+    (folder / "study.json").write_text(json.dumps(plan))
+    (folder / "journal.jsonl").write_text(journal(folder)[0] + "\n")
+    with pytest.raises(bpmesh.InputError, match=r"was begun with numpy 1\.0, not"):
+        bpmesh.sweep(folder)
+
+    study = read_study(write_study(tmp_path))
+    study.plan.versions["numpy"] = "1.0"
+    with pytest.raises(bpmesh.RunError, match=r"a worker has .* needs .* numpy 1\.0"):
+        run_study(study, tmp_path / "new", scheduler=cluster)
+
+
+def test_a_failed_run_is_recorded_and_the_rest_are_kept(tmp_path, cluster):
+    """The fault names a link that only some of the random meshes have."""
+    study = write_study(
+        tmp_path,
+        """
+        engine = "memory"
+        seeds = 8
+        [scenario]
+        slots = 20
+        topology.nodes = 6
+        faults = [{ slot = 5, action = "link-down", link = ["n0", "n1"] }]
+        """,
+    )
+    ended = command("sweep", study, "--out", tmp_path / "out", "--scheduler", cluster)
+    assert ended.returncode == 1
+    assert re.search(r"error: \d of 8 runs failed", ended.stderr)
+    result = bpmesh.StudyResult.load(tmp_path / "out")
+    good = [row for row in result.runs if row["status"] == "complete"]
+    assert (result.status, len(result.runs)) == ("failed", 8)
+    assert 0 < len(good) == result.means[0]["runs"] < 8
+    assert all(row["control.air.bytes"] > 0 for row in good)
+    assert all("n0" in row["error"] for row in result.runs if row not in good)
+
+
+def test_a_run_that_kills_its_workers_takes_no_other_with_it(tmp_path, cluster):
+    study = write_study(tmp_path, "seeds = [1, 666, 2, 3, 4, 5]\n[scenario]\nslots = 20")
+    result = bpmesh.sweep(study, out=tmp_path / "out", scheduler=cluster)
+    assert [row["seed"] for row in result.runs if row["status"] == "failed"] == [666]
+    assert len(result.runs) == 6
+
+
+def test_a_study_on_real_agents_gives_the_fast_engines_digests(tmp_path, cluster):
+    folder = ROOT / "tests/bpmesh/study-format-1"
+    grid = "[grid]\ntraffic.rate = [4.0]\nrouting.selection = ['maxu']"
+    study = write_study(
+        tmp_path, f"seeds = [2]\n[scenario]\nslots = 40\ntopology.nodes = 6\n{grid}"
+    )
+    [run] = bpmesh.sweep(study, out=tmp_path / "out", engine="process", scheduler=cluster).runs
+    assert run["digest"] == bpmesh.StudyResult.load(folder).runs[-1]["digest"], run["error"]
+
+
+def test_reproduce_draws_three_figures_and_judges_every_claim(
+    tmp_path, cluster, monkeypatch, capsys
+):
+    monkeypatch.setattr(paper, "QUICK_SEEDS", 1)
+    reproduce(quick=True, out=tmp_path, scheduler=cluster)
+    assert len([*tmp_path.glob("*.png")]) == len([*tmp_path.glob("*.pdf")]) == 3
+    found, printed = rows(tmp_path / "claims.csv"), capsys.readouterr().out
+    assert len(found) == 24
+    assert all(row["claim"] in printed and row["change"] for row in found)
+    cuts = [float(row["change"]) for row in found if "100 nodes: MaxU cuts bursty" in row["claim"]]
+    assert max(cuts) < -0.5
