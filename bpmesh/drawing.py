@@ -15,15 +15,23 @@ if TYPE_CHECKING:
 
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 """Turning by it again and again never gives one direction twice."""
+_FAR_OFF = 10
+"""Times the radius that holds nine in ten nodes."""
 _PIVOTS = 30
 _SPRINGS_UP_TO = 300
 _LABELS_UP_TO = 60
 
 
 def layout(mesh: Mesh) -> Floats:
-    """A row of (x, y) per node, the same every time. Nodes with a position keep it."""
+    """A row of (x, y) per node, the same every time.
+
+    A node keeps its position, unless that is so far off that the rest would shrink to a dot.
+    """
     points = mesh.positions[:, :2].copy()
     placed = ~np.isnan(points[:, 0])
+    if placed.any():
+        distance = np.hypot(*(points - np.median(points[placed], axis=0)).T)
+        placed &= distance <= _FAR_OFF * np.quantile(distance[placed], 0.9)
     if not placed.any() or not np.ptp(points[placed], axis=0).any():
         return _from_hops(mesh)
     if not placed.all():
@@ -73,7 +81,9 @@ def _directions(turns: Ints) -> Floats:
 
 def draw_mesh(mesh: Mesh, title: str = "") -> "Figure":
     """Links are colored by their lower rate. A node that we had to place is hollow."""
+    from matplotlib import colormaps
     from matplotlib.collections import LineCollection
+    from matplotlib.colors import ListedColormap
     from matplotlib.figure import Figure
 
     points, (ends, row) = layout(mesh), mesh.undirected
@@ -84,8 +94,9 @@ def draw_mesh(mesh: Mesh, title: str = "") -> "Figure":
 
     figure = Figure(figsize=(9, 7.5), dpi=130, layout="constrained")
     axes = figure.add_subplot()
+    colors = ListedColormap(colormaps["plasma"](np.linspace(0.85, 0, 64)))  # Less its pale end.
     two_way = np.bincount(row) == 2
-    links = LineCollection(list(points[ends]), array=rate, cmap="viridis", linewidths=1.3 * scale)
+    links = LineCollection(list(points[ends]), array=rate, cmap=colors, linewidths=1.3 * scale)
     links.set_clim(0, rate.max())
     if not two_way.all():
         links.set_linestyle(["solid" if both else "dashed" for both in two_way])
@@ -100,7 +111,11 @@ def draw_mesh(mesh: Mesh, title: str = "") -> "Figure":
     axes.scatter(points[~hollow, 0], points[~hollow, 1], c="#222222", **style)
     if hollow.any():
         axes.scatter(
-            points[hollow, 0], points[hollow, 1], c="white", label="no position given", **style
+            points[hollow, 0],
+            points[hollow, 1],
+            c="white",
+            label="no position, or one far off",
+            **style,
         )
         axes.legend(loc="upper right")
     if mesh.nodes <= _LABELS_UP_TO:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from coordinator.errors import InputError
 
 MIB = 2**20
-MAX_TOML_BYTES = 8 * MIB
+MAX_TOML_BYTES = 2 * MIB
 MAX_TOPOLOGY_BYTES = 32 * MIB
 MAX_TABLE_BYTES = 64 * MIB
 MAX_LINES = 4_000_000
 MAX_LINE_CHARACTERS = 100_000
-MAX_VALUES = 3_000_000
+MAX_COLUMNS = 200
+MAX_VALUES = 1_500_000
 """In one JSON, GraphML, GML or MATLAB file."""
 MAX_NESTING = 64
 MAX_NAME_CHARACTERS = 256
@@ -18,9 +19,11 @@ MAX_COORDINATE = 1e12
 
 MAX_SLOTS = 100_000_000
 MAX_NODES = 100_000
-MAX_LINKS = 500_000
+MAX_LINKS = 200_000
 """As a file lists them, or as a radio range gives them."""
-MAX_FLOWS = 100_000
+MAX_FLOWS = 50_000
+MAX_LISTED_FLOWS = 10_000
+"""In a scenario itself, which must stay small enough to be read back from a run folder."""
 MIN_RATE = 0.001
 """The least long-term rate. Below it, a link's weight would round to zero."""
 MAX_RATE = 1_000_000

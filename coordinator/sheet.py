@@ -22,6 +22,7 @@ SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _SAMPLE_LINES = 50
 _COMMENT = re.compile(r"""\s*(?:[#%]|//|```|"# [^"]*"[,;\t]*$|"?sep=.?"?$)""")
+_ERROR_CELL = re.compile(r"\s*#(?:N/A|[A-Z/0]{3,6}[!?])")  # As in #DIV/0!, which is no comment.
 _EMPTY = re.compile(r"""(?:[\s,;|]|"")*+""")
 # A quoted cell, the {...} that networkx writes after a link, a comment, or a plain cell.
 _SPACED_CELL = re.compile(r""""([^"]*)"(?!\S)|(\{.*)|#\s.*|(\S+)""")
@@ -61,7 +62,7 @@ class Sheet:
         """Look for a line that has all columns of one of `needs`, by name or by alias."""
         for lines in (self._sample, self._comments_on_top()):
             for separator, (number, line) in itertools.product(_SEPARATORS, lines):
-                cells = _split(line, separator)
+                cells = _split(line, separator)[: limits.MAX_COLUMNS + 1]
                 columns = [aliases.get(name, name) for name in map(heading, cells)]
                 if any(set(need) <= set(columns) for need in needs) and self._heads(
                     number, cells, separator
@@ -72,14 +73,15 @@ class Sheet:
                     return True
         return False
 
-    def number_columns(self) -> None:
-        """Go without a header. The first row says how many columns there are."""
+    def number_columns(self) -> list[str]:
+        """Go without a header. Returns the first row, which says how many columns there are."""
         lines = [line for _, line in self._sample]
         if not lines:
             raise InputError("is empty")
         self._separator = next((s for s in _SEPARATORS[:-1] if _separates(s, lines)), SPACES)
-        width = len(_filled(_split(lines[0], self._separator)))
-        self.columns = [f"column_{place + 1}" for place in range(width)]
+        self.line, first = self._sample[0][0], _filled(_split(lines[0], self._separator))
+        self.columns = [f"column_{place + 1}" for place in range(len(first))]
+        return first
 
     def place(self, column: str) -> int:
         if self.columns.count(column) > 1:
@@ -89,6 +91,7 @@ class Sheet:
     def rows(self) -> Iterator[list[str]]:
         """The rows below the header, one trimmed cell per column."""
         width = len(_filled(self.columns))
+        limits.at_most(width, limits.MAX_COLUMNS, "columns")
         lines = self._lines(self._header_line)
         records: Iterator[list[str]] = (_split(line, SPACES) for line in lines)
         if self._separator != SPACES:
@@ -175,7 +178,7 @@ class Sheet:
                 yield line
 
     def _holds_cells(self, number: int, line: str) -> bool:
-        if not _COMMENT.match(line):
+        if not _COMMENT.match(line) or _ERROR_CELL.match(line):
             return not _EMPTY.fullmatch(line)
         if len(self._commented) < limits.MAX_NODES:
             word = re.split(r"[\s,;|]", line.strip(), maxsplit=1)[0]

@@ -113,11 +113,13 @@ def _narrow(data: bytes, code_page: str | None) -> Decoded:
         code_page = declared[1].decode()
     if code_page is not None:
         return Decoded(_strictly(data, code_page), False)
-    mixed = data.decode(errors="surrogateescape")  # UTF-8 where it is that, edited elsewhere.
-    stray = re.sub("[^\0-\x7f\udc80-\udcff]+", "a", mixed).encode(errors="surrogateescape")
-    if _NOT_WESTERN.search(stray):
+    stray = re.search(rb"[\x80-\xff]", data)
+    start = max(stray.start() - 1, 0) if stray else 0
+    if _NOT_WESTERN.search(data[start : start + limits.MIB].replace(b"\xc3", b"a")):
         return Decoded(data.decode("ascii", "replace"), False)
-    return Decoded(mixed.translate(_WESTERN), True)
+    if re.search(rb"\xc3[\x80-\xbf]", data):  # Accents in UTF-8 too: it was edited in two places.
+        return Decoded(data.decode(errors="surrogateescape").translate(_WESTERN), True)
+    return Decoded(data.decode("cp1252", "replace"), True)
 
 
 def _strictly(data: bytes, encoding: str) -> str:

@@ -7,13 +7,14 @@ from typing import Any
 
 from coordinator import limits
 from coordinator.errors import InputError
-from coordinator.text import naming, read_text
+from coordinator.text import UNREADABLE, naming, read_text
 
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 # tomllib takes time and memory by the square of the parts of one key.
 _DEEP_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{limits.MAX_NESTING}}}")
 _TOO_DEEP = f"has more than {limits.MAX_NESTING} levels of nesting, which is the limit"
 _HINTS = {
+    UNREADABLE: "save the file as UTF-8",
     "[“”„‘’]": "it has curly quotes; use straight ones",
     "\xa0": "it has a no-break space",
     "^```": "remove the code fence",

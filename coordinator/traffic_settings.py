@@ -33,7 +33,10 @@ def _form(flows: object) -> str:
 Flows = Annotated[
     Annotated[int, Field(ge=1, le=limits.MAX_FLOWS), Tag("<count>")]
     | Annotated[
-        list[ListedFlow], Field(min_length=1, max_length=limits.MAX_FLOWS), Listed, Tag("<list>")
+        list[ListedFlow],
+        Field(min_length=1, max_length=limits.MAX_LISTED_FLOWS),
+        Listed,
+        Tag("<list>"),
     ]
     | Annotated[File, Tag("<file>")],
     Discriminator(_form),

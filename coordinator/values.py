@@ -14,7 +14,7 @@ _DAMAGED = re.compile(f"[{UNREADABLE}\ud800-\udfff]")
 
 _brief = reprlib.Repr()
 _brief.maxstring = _brief.maxother = 60
-_brief.maxlevel = 2
+_brief.maxlevel = 1
 
 
 def shown(value: object) -> str:
@@ -28,6 +28,11 @@ def shown(value: object) -> str:
 def tidy(name: str) -> str:
     """A name without the differences that nobody can see: padding, and how accents are stored."""
     return name.strip() if name.isascii() else unicodedata.normalize("NFC", name.strip())
+
+
+def plain(text: str) -> str:
+    """A word or a number without padding, and without full-width or other fancy characters."""
+    return (text if text.isascii() else unicodedata.normalize("NFKC", text)).strip()
 
 
 def as_name(value: object, what: str) -> str:
@@ -50,7 +55,7 @@ def as_name(value: object, what: str) -> str:
         raise InputError(f"{what} is longer than {limits.MAX_NAME_CHARACTERS} characters")
     if not name.isascii() and _DAMAGED.search(name):
         raise InputError(
-            f"{what} {name!a} is not readable text; save the file as UTF-8, "
+            f"{what} {shown(name)} is not readable text; save the file as UTF-8, "
             'or name its code page, as in encoding = "cp1251"'
         )
     if "\0" in name:
@@ -69,7 +74,7 @@ def as_number(value: object, what: str, low: float, high: float) -> float:
     """A number from `low` to `high`, which may have been stored as text."""
     number = value
     if isinstance(value, str):
-        text = value.strip() if value.isascii() else unicodedata.normalize("NFKC", value).strip()
+        text = plain(value).replace("−", "-")
         if not text:
             raise InputError(f"{what} is empty")
         number = float(text) if NUMBER.fullmatch(text) else None

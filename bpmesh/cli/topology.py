@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bpmesh.cli import options
 from bpmesh.cli.terminal import say
 from coordinator.errors import InputError, suggest
 from coordinator.scenario import Scenario
-from coordinator.toml import parse_value
 
 if TYPE_CHECKING:
     from coordinator.mesh import Floats, Ints, Mesh
@@ -29,10 +29,7 @@ def topology(
         float | None,
         typer.Option("--range", metavar="R", help="Link listed positions at most R apart."),
     ] = None,
-    changes: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Set a scenario key. Repeatable."),
-    ] = None,
+    settings: options.Settings = None,
     draw: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the mesh: .png, .svg or .pdf.")
     ] = None,
@@ -59,7 +56,7 @@ def topology(
     chosen = _export_format(export, export_format)
     if draw is not None and draw.suffix.lower() not in _PICTURES:
         raise InputError(f"--draw {draw}: the name should end in one of {', '.join(_PICTURES)}")
-    scenario = _scenario(file, radio_range, changes or [])
+    scenario = _scenario(file, radio_range, settings or [])
     inputs = {path.resolve() for _, path in scenario.files()}
     for output in (draw, export):
         if output is not None and output.resolve() in inputs:
@@ -89,16 +86,12 @@ def _export_format(export: Path | None, asked: str | None) -> str | None:
     return chosen
 
 
-def _scenario(file: Path, radio_range: float | None, changes: list[str]) -> Scenario:
-    keys: dict[str, object] = {} if radio_range is None else {"topology.range": radio_range}
-    for change in changes:
-        key, equals, value = change.partition("=")
-        if not equals:
-            raise InputError(f"--set {change}: should be KEY=VALUE, such as topology.metric=etx")
-        keys[key] = parse_value(value)
-    if file.suffix.lower() == ".toml" or os.path.isdir(file):
-        return Scenario.load(file).replace(keys)
-    return Scenario(topology={"file": file}).replace(keys)
+def _scenario(file: Path, radio_range: float | None, settings: list[str]) -> Scenario:
+    if radio_range is not None:
+        settings = [*settings, f"topology.range={radio_range}"]
+    whole = file.suffix.lower() == ".toml" or os.path.isdir(file)
+    scenario, mesh = (file, None) if whole else (None, file)
+    return options.scenario_from(scenario, settings, None, mesh, None, None, None, None)
 
 
 def _description(scenario: Scenario, reading: "Reading") -> list[tuple[str, str]]:

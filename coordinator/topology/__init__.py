@@ -1,5 +1,9 @@
 """From a scenario's `[topology]` table to a mesh."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from coordinator.mesh import Mesh
 from coordinator.streams import Stream
 from coordinator.text import naming
@@ -23,5 +27,17 @@ def read_topology(topology: Topology, seed: int, encoding: str | None = None) ->
     from coordinator.topology.normalize import normalize
     from coordinator.topology.readers import read_listing
 
-    with naming(topology.file or "topology.graph"):
+    with naming(topology.file or "topology.graph"), _collector_paused():
         return normalize(read_listing(topology, encoding), topology, rng)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large file makes many objects and no garbage, and each search for some visits them all."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from coordinator import limits
 from coordinator.mesh import Mesh
 from coordinator.topology.settings import Coordinates, Metric
-from coordinator.values import as_number, count
+from coordinator.values import as_number, count, plain
 
 Attributes = dict[str, Any]
 """Keys are in lower case."""
@@ -104,4 +104,6 @@ def lowered(attributes: Mapping[str, Any]) -> Attributes:
 
 def word(value: object) -> str:
     """An option word in a file, in one spelling. Booleans and numbers count as their text."""
-    return str(value).strip().lower() if isinstance(value, str | int | float) else ""
+    return (
+        plain(str(value)).lower().removesuffix(".") if isinstance(value, str | int | float) else ""
+    )

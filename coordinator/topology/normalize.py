@@ -36,14 +36,18 @@ def normalize(listing: Listing, topology: Topology, rng: np.random.Generator) ->
     roster = Roster(listing, remarks)
     ends = [roster.ends(link) for link in listing.links]
     positions = read_positions(roster.nodes, listing, topology.coordinates, remarks)
+    barred: dict[int, str] = {}
     if not listing.links:
+        unplaced = np.flatnonzero(np.isnan(positions.values[:, 0])).tolist()
+        barred = dict.fromkeys(unplaced, "it has no position")
+        remarks.left_out["node", "without a position"] = len(barred)
         listing.links = positions.links_within(_range(roster, topology), list(roster.index))
         listing.directed, ends = False, [roster.ends(link) for link in listing.links]
     elif topology.range is not None:
         raise InputError("has links of its own; topology.range is for nodes without links")
     pairs = len({(min(pair), max(pair)) for pair in ends if pair[0] != pair[1]})
 
-    barred = _barred_nodes(roster, topology, remarks)
+    barred |= _barred_nodes(roster, topology, remarks)
     usable = _usable_links(listing, ends, barred, topology, remarks)
     rates = _directed_rates(listing, usable, topology, remarks)
     _settle_one_way(rates, topology, remarks)

@@ -4,7 +4,7 @@ from coordinator import limits
 from coordinator.errors import InputError, suggest
 from coordinator.topology.listing import Attributes, Link, Listing, Node, Remarks, word
 from coordinator.topology.settings import Topology
-from coordinator.values import as_name, count, tidy
+from coordinator.values import as_name, count, shown, tidy
 
 _FALSE = ("false", "0", "0.0", "no")
 _UP_FLAGS = ("is_online", "online", "up", "active", "enabled")
@@ -44,9 +44,8 @@ class Roster:
     def names(self, kept: list[int], topology: Topology) -> tuple[str, ...]:
         """What the mesh calls these nodes: their ids, or the attribute `topology.names`."""
         ids, key = list(self.index), topology.names
-        if key in (None, "id"):
+        if key is None or key == "id":
             return tuple(ids[node] for node in kept)
-        assert key is not None
         names: dict[str, int] = {}
         for node in kept:
             place, _, attributes = self.nodes[node]
@@ -74,7 +73,8 @@ class Roster:
     def note_unlisted(self, remarks: Remarks) -> None:
         if 0 < self.listed < len(self.nodes):
             added = count(len(self.nodes) - self.listed, "node")
-            remarks.assumed.append(f"added {added} that only links name")
+            first = self.nodes[self.listed].id
+            remarks.assumed.append(f"added {added} that only links name, such as {shown(first)}")
 
     def _end(self, value: object, what: str, link: Link) -> int:
         if isinstance(value, str) and value in self.index:

@@ -19,7 +19,7 @@ def recognizes(text: str) -> bool:
 
 
 def read(text: str, by_label: bool) -> Listing:
-    limits.at_most(text.count("["), limits.MAX_VALUES, "values")
+    limits.at_most(2 * text.count("["), limits.MAX_VALUES, "values")
     listing = Listing("gml")
     opened: list[tuple[str, str, Attributes]] = [("", "", {})]
     line, counted, graphs = 1, 0, 0

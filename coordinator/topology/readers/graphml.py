@@ -8,7 +8,8 @@ from coordinator.topology.listing import Attributes, Link, Listing, Node, word
 
 
 def read(text: str) -> Listing:
-    limits.at_most(text.count("<") - text.count("</"), limits.MAX_VALUES, "values")
+    elements, attributes = text.count("<") - text.count("</"), text.count("=")
+    limits.at_most(max(elements, attributes), limits.MAX_VALUES, "values")
     reader = _Reader()
     body = text.lstrip()
     reader.skipped_lines = text.count("\n", 0, len(text) - len(body))

@@ -8,6 +8,7 @@ import numpy as np
 
 from coordinator import limits
 from coordinator.errors import InputError
+from coordinator.text import UNREADABLE
 from coordinator.topology.listing import Attributes, lowered
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
@@ -35,6 +36,8 @@ def parse_json(text: str) -> Attributes:
 
 
 def _cause(error: json.JSONDecodeError) -> str:
+    if UNREADABLE in error.doc[max(error.pos - 2, 0) : error.pos + 1]:
+        return 'save it as UTF-8, or name its code page, as in encoding = "cp932"'
     rest = error.doc[error.pos : error.pos + 3]
     if rest.startswith(("//", "/*", "#", "```")):
         return "it cannot have comments or code fences"

@@ -5,7 +5,7 @@ import itertools
 
 from coordinator import limits
 from coordinator.errors import InputError
-from coordinator.sheet import Sheet, is_number
+from coordinator.sheet import Sheet, heading, is_number
 from coordinator.topology.listing import Link, Listing, Node, lowered
 from coordinator.topology.lookup import END_ALIASES
 from coordinator.topology.settings import Topology
@@ -19,9 +19,10 @@ _ALIASES = {
 }
 _EDGES = [("source", "target")]
 _POSITIONS = [("x", "y"), ("latitude", "longitude")]
+_HEADINGS = {"id", "rate", "etx", "quality", "weight", "cost"}.union(*_EDGES, *_POSITIONS)
 _ID_COLUMNS: list[str] = ["id", "name", "label", "hostname"]
 _EDGE_SUFFIXES = {".edges", ".edgelist"}
-_MAX_COLUMNS = 100
+_NOT_FINITE = ("nan", "inf", "infinity")
 
 Rows = list[tuple[str, list[str]]]
 
@@ -33,17 +34,11 @@ def read(text: str, topology: Topology) -> Listing:
     )
     headed = sheet.find_header(_ALIASES, *needs)
     if not headed:
-        sheet.number_columns()
-        if len(sheet.columns) < 2:
-            raise InputError(
-                "is in no format that bpmesh knows: as a list of links or of positions, its "
-                "first row would need two columns or more"
-            )
-    limits.at_most(len(sheet.columns), _MAX_COLUMNS, "columns")
+        _check_first_row(sheet.number_columns(), sheet.line)
     most = min(limits.MAX_LINKS, limits.MAX_VALUES // len(sheet.columns))
     with sheet.naming_lines():
         rows = [(f"line {sheet.line}", row) for row in itertools.islice(sheet.rows(), most + 1)]
-    limits.at_most(len(rows), most, "rows")
+    limits.at_most(len(rows), most, f"rows of {len(sheet.columns)} columns")
 
     edges = {"source", "target"} <= set(sheet.columns) if headed else None
     if topology.format is not None:
@@ -51,10 +46,26 @@ def read(text: str, topology: Topology) -> Listing:
     if edges is None:
         edges = _are_edges(rows, topology)
     listing = (_edge_list if edges else _position_list)(sheet, rows, headed)
+    if edges and topology.metric is None and topology.attribute is None:
+        _guess_third_column(sheet, listing)
     listing.number = sheet.number
     if sheet.titles:
         listing.assumed.append(f"passed over {count(sheet.titles, 'line')} above the header")
     return listing
+
+
+def _check_first_row(cells: list[str], line: int) -> None:
+    if len(cells) < 2:
+        raise InputError(
+            f"is in no format that bpmesh knows: line {line} is not a link or a position; "
+            "if it is a title, start it with #"
+        )
+    headings = {_ALIASES.get(name, name) for name in map(heading, cells)} & _HEADINGS
+    if len(headings) > 1 and max(map(len, cells)) > 1 and not any(map(is_number, cells)):
+        raise InputError(
+            f"line {line}: a header needs the columns source and target, or x and y, "
+            "or latitude and longitude"
+        )
 
 
 def _are_edges(rows: Rows, topology: Topology) -> bool:
@@ -77,6 +88,7 @@ def _are_edges(rows: Rows, topology: Topology) -> bool:
 
 def _chained(first: tuple[str, ...], second: tuple[str, ...]) -> bool:
     """Whether, as links, the rows would make one network. As positions they hardly would."""
+    limits.at_most(len(first), limits.MAX_NODES, "nodes")
     import networkx as nx
 
     graph = nx.Graph(zip(first, second, strict=True))
@@ -88,25 +100,34 @@ def _edge_list(sheet: Sheet, rows: Rows, headed: bool) -> Listing:
     source, target = (sheet.place("source"), sheet.place("target")) if headed else (0, 1)
     others = [(at, key) for at, key in _named_columns(sheet) if at not in (source, target)]
     names = _names({row[at] for _, row in rows for at in (source, target)})
+    limits.at_most(len(names), limits.MAX_NODES, "nodes")
     for place, row in rows:
         attributes = {key: row[at] for at, key in others if row[at]}
         if attributes.get("column_3", "").startswith("{"):
             attributes = _python_dict(place, attributes["column_3"])
         listing.links.append(Link(place, names[row[source]], names[row[target]], attributes))
     sheet.refuse_hidden(names)
-
-    values = [link.attributes.get("column_3", "") for link in listing.links]
-    if all(map(is_number, values[1:])) and values[1:] and values[0] and not is_number(values[0]):
-        raise InputError(
-            f"{rows[0][0]}: {shown(values[0])} is not a number; if this is a header, name the "
-            "first columns source and target, and if it is a title, start it with #"
-        )
-    if values and all(map(is_number, values)):
-        numbers = sorted(_number(sheet, link) for link in listing.links)
-        if numbers[0] == 1 and numbers[len(numbers) // 2] < 2 and any(n % 1 for n in numbers):
-            listing.measure = "column_3", "etx"
-            listing.assumed.append("the third column looks like ETX (else set topology.metric)")
     return listing
+
+
+def _guess_third_column(sheet: Sheet, listing: Listing) -> None:
+    """ETX has a look of its own: exactly 1 on the best links, and a little more on most others."""
+    values = [link.attributes.get("column_3", "") for link in listing.links]
+    if not any(is_number(value) or value.lower().lstrip("+-") in _NOT_FINITE for value in values):
+        return
+    numbers = []
+    for link, value in zip(listing.links, values, strict=True):
+        try:
+            numbers.append(sheet.number(value, "the third column", 0, 1e15))
+        except InputError as error:
+            remedy = 'topology.metric = "none" ignores it'
+            if link is listing.links[0] and not is_number(value):
+                remedy = "a header needs the columns source and target, and a title starts with #"
+            raise InputError(f"{link.place}: {error}; {remedy}") from None
+    numbers.sort()
+    if numbers[0] == 1 and numbers[len(numbers) // 2] < 2 and any(n % 1 for n in numbers):
+        listing.measure = "column_3", "etx"
+        listing.assumed.append("the third column looks like ETX (else set topology.metric)")
 
 
 def _position_list(sheet: Sheet, rows: Rows, headed: bool) -> Listing:
@@ -140,13 +161,6 @@ def _names(cells: set[str]) -> dict[str, str]:
     """Where all ids are whole numbers, 7.0 is 7."""
     names = {cell: without_point(cell) for cell in cells}
     return names if all(map(str.isdigit, names.values())) else {cell: cell for cell in cells}
-
-
-def _number(sheet: Sheet, link: Link) -> float:
-    try:
-        return sheet.number(link.attributes["column_3"], "the third column", -1e18, 1e18)
-    except InputError as error:
-        raise InputError(f"{link.place}: {error}") from None
 
 
 def _python_dict(place: str, text: str) -> dict[str, str]:
