@@ -75,7 +75,7 @@ class Agent:
         self._reports: dict[int, dict[int, int] | None] = {}
         self._backlog = sum(self.queues.lengths.values())
         self._selected = not self._backlog
-        self._early_bids: list[Bid] = []
+        self._held: list[Bid | Decision] = []
         self._offers: dict[int, Offer] = {}
         self._utilities: dict[int, int] = {}
         self._contest: Contest | None = None
@@ -94,15 +94,12 @@ class Agent:
             if sender in self._unreported:
                 self._unreported.remove(sender)
                 self._reports[sender] = message.queues
-        elif type(message) is Bid:
-            self._answer(message)
+        elif type(message) is Bid or type(message) is Decision:
+            self._contend(message)
         elif type(message) is Pass:
             self._outbox.count(LOCKSTEP, 1, size)
             if self._contest is not None:
                 self._contest.hear_answer(sender, None)
-        elif type(message) is Decision:
-            if self._contest is not None:
-                self._contest.hear_decision(sender, message.won, message.lost)
         elif type(message) is Data:
             self._received += [p for p in message.packets if p.destination != self.node]
             self._outbox.uncounted(COORDINATOR, Receipt(self._slot, sender, message.packets))
@@ -164,17 +161,21 @@ class Agent:
             asked.difference_update(self._absent, [n for n, q in self._reports.items() if q == {}])
             self._outbox.control(BIDS, Bid(self._slot, self.node, self._utilities), asked)
             self._contest = Contest(self.node, self._links, self._utilities, asked, self._announce)
-        for bid in self._early_bids:
-            if bid.sender not in self._absent:
-                self._answer(bid)
+        for message in self._held:
+            if message.sender not in self._absent:
+                self._contend(message)
 
-    def _answer(self, bid: Bid) -> None:
+    def _contend(self, message: Bid | Decision) -> None:
+        contest, rival = self._contest, message.sender
         if not self._selected:
-            self._early_bids.append(bid)
-        elif self._contest is not None and bid.sender in self._contest.asked:
-            self._contest.hear_answer(bid.sender, bid.utilities)
+            self._held.append(message)
+        elif isinstance(message, Decision):
+            if contest is not None:
+                contest.hear_decision(rival, message.won, message.lost)
+        elif contest is not None and rival in contest.asked:
+            contest.hear_answer(rival, message.utilities)
         else:
-            self._outbox.uncounted(bid.sender, Pass(self._slot, self.node))
+            self._outbox.uncounted(rival, Pass(self._slot, self.node))
 
     def _announce(self, won: int | None, lost: list[int], rivals: Collection[int]) -> None:
         self._outbox.control(DECISIONS, Decision(self._slot, self.node, won, lost), rivals)

@@ -1,0 +1,112 @@
+import hashlib
+import json
+import shutil
+import struct
+
+import pytest
+
+import bpmesh
+from tests.support import CASES, command, rows
+
+FLOW = '[[traffic.flows]]\nsource = "n1"\ndestination = "{}"\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "arguments", "message"),
+    [
+        ("slot = 5", [], "s.toml: slot: unknown key; did you mean 'slots'?"),
+        ('[routing]\nbias = "rat"', [], "s.toml: routing.bias: should be 'rate', 'uniform'"),
+        ('slots = "many"', [], "s.toml: slots: should be a valid integer (got 'many')"),
+        ("slots = ", [], "s.toml: not valid TOML"),
+        ("format = 2", [], "reads format 1, not 2"),
+        (
+            FLOW.format("n99"),
+            [],
+            "s.toml: traffic.flows[1].destination: the mesh has no node 'n99'",
+        ),
+        (FLOW.format("n1"), [], "source and destination are both 'n1'"),
+        ('[topology]\nfile = "gone.json"', [], "gone.json: "),
+        ("", ["--slots", "0"], "command line: slots: should be greater than or equal to 1"),
+        ("", ["--set", "trafic.rate=1"], "did you mean 'traffic'?"),
+        ("", ["--set", "slots"], "expected KEY=VALUE"),
+        ("", ["--selection", "shortest-path", "--bias", "none"], "needs link weights"),
+        ("", ["--nodes", "5", "--topology", "mesh.json"], "not both"),
+        ("", ["--engine", "proces"], "did you mean 'process'?"),
+        ("", ["--out", "."], "never overwritten"),
+    ],
+)
+def test_bad_input_gets_one_line_and_leaves_nothing(text, arguments, message, tmp_path):
+    (tmp_path / "s.toml").write_text(text)
+    ended = command("run", "s.toml", *arguments, cwd=tmp_path)
+    assert (ended.returncode, ended.stdout, ended.stderr.count("\n")) == (2, "", 1)
+    assert message in ended.stderr
+    assert [file.name for file in tmp_path.iterdir()] == ["s.toml"]
+
+
+def test_a_run_folder_repeats_its_run_without_the_original_files(tmp_path):
+    shutil.copytree(CASES / "fades-10", tmp_path / "case")
+    changes = "--selection", "exclusive", "--set", "routing.bias=hops", "--slots", 40
+    first = command("run", "case/scenario.toml", *changes, "--trace", "--out", "one", cwd=tmp_path)
+    shutil.rmtree(tmp_path / "case")
+    (tmp_path / "one").rename(tmp_path / "moved")
+    second = command("run", "moved", "--engine", "memory", "--out", "two", cwd=tmp_path)
+    assert (first.returncode, first.stderr, second.returncode) == (0, "", 0)
+
+    one, two = (bpmesh.Result.load(tmp_path / name) for name in ("moved", "two"))
+    assert (one.digest, one.flows) == (two.digest, two.flows)
+    assert (two.summary.selection, two.summary.bias, two.summary.slots) == ("exclusive", "hops", 40)
+    assert one.digest in first.stdout
+
+    index = {row["node"]: place for place, row in enumerate(rows(tmp_path / "moved/nodes.csv"))}
+    digest = hashlib.sha256()
+    for slot, *nodes, packets in (r.values() for r in rows(tmp_path / "moved/transmissions.csv")):
+        digest.update(struct.pack("<5q", int(slot), *map(index.get, nodes), int(packets)))
+    assert digest.hexdigest() == one.digest
+
+
+def test_the_tables_of_a_run_folder_add_up(tmp_path):
+    scenario = bpmesh.Scenario.load(CASES / "overload-24")
+    result = bpmesh.run(scenario, engine="memory", out=tmp_path, trace=True)
+
+    def total(table, column):
+        return sum(int(row[column]) for row in rows(tmp_path / f"{table}.csv"))
+
+    packets = result.summary.packets
+    assert total("slots", "delivered") == total("latency", "packets") == packets.delivered
+    assert total("nodes", "queued") == packets.queued
+    sent = total("transmissions", "packets")
+    assert [total(table, "sent") for table in ("slots", "links", "nodes")] == [sent] * 3
+    assert (
+        total("routes", "packets")
+        == sent
+        < total("links", "capacity")
+        == total("slots", "capacity")
+    )
+    assert total("overhead_nodes", "air_bytes") == result.summary.control.air.bytes
+    assert total("overhead_nodes", "socket_messages") == result.summary.control.socket.messages
+
+    flow = result.flows[0]
+    latencies = [
+        int(row["latency"])
+        for row in rows(tmp_path / "latency.csv")
+        for _ in range(int(row["packets"]) * (row["flow"] == flow.flow))
+    ]
+    for percent, value in ((50, flow.latency_p50), (95, flow.latency_p95), (99, flow.latency_p99)):
+        below, up_to = (sum(x < limit for x in latencies) for limit in (value, value + 1))
+        assert below < percent / 100 * len(latencies) <= up_to
+
+
+def test_compare_runs_the_three_selections_on_the_same_draws(tmp_path):
+    ended = command("compare", CASES / "light-12", "--engine", "memory", "--out", tmp_path)
+    assert ended.stdout.splitlines()[0].split() == ["maxu", "exclusive", "shortest-path"]
+    assert "air bytes per node and second" in ended.stdout
+    for row in rows(tmp_path / "comparison.csv"):
+        expected = rows(CASES / "light-12" / "expected" / f"{row['selection']}.rate" / "flows.csv")
+        assert int(row["delivered"]) == sum(int(flow["delivered"]) for flow in expected)
+        stored = json.loads((tmp_path / row["selection"] / "summary.json").read_text())
+        assert f"{stored['latency']['bursty']:.1f}" in ended.stdout
+
+
+def test_compare_leaves_out_shortest_path_without_a_bias(tmp_path):
+    command("compare", CASES / "line-3", "--engine", "memory", "--bias", "none", "--out", tmp_path)
+    assert [row["selection"] for row in rows(tmp_path / "comparison.csv")] == ["maxu", "exclusive"]

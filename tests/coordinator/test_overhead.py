@@ -1,0 +1,74 @@
+import json
+
+import pytest
+
+import bpmesh
+from tests.support import rows
+
+
+def line(tmp_path, names, loads, **keys):
+    """A line at rate 10, whose sources get their packets in slot 0."""
+    mesh = {
+        "nodes": [{"id": name} for name in names],
+        "links": [
+            {"source": a, "target": b, "rate": 10} for a, b in zip(names, names[1:], strict=False)
+        ],
+    }
+    (tmp_path / "mesh.json").write_text(json.dumps(mesh))
+    (tmp_path / "rates.csv").write_text("slot,source,target,rate\n")
+    arrivals = "".join(f"0,{flow},{packets}\n" for flow, packets in loads.items())
+    (tmp_path / "arrivals.csv").write_text("slot,flow,packets\n" + arrivals)
+    flows = [{"name": flow, "source": flow[0], "destination": flow[1]} for flow in loads]
+    scenario = bpmesh.Scenario(
+        slots=2,
+        topology={"file": tmp_path / "mesh.json"},
+        interference={"model": "interface"},
+        channel={"model": "trace", "file": tmp_path / "rates.csv"},
+        traffic={"model": "trace", "file": tmp_path / "arrivals.csv", "flows": flows},
+        routing={"bias": "hops"},
+        **keys,
+    )
+    result = bpmesh.run(scenario, engine="memory", out=tmp_path / "run")
+    slot = rows(tmp_path / "run" / "overhead_slots.csv")[1]
+    return result.summary.control, {key: int(value) for key, value in slot.items()}
+
+
+def test_the_worked_example_of_the_docs(tmp_path):
+    control, slot = line(tmp_path, "abc", {"ab": 6, "cb": 2})
+    air = {
+        kind: (slot[f"{kind}_air_messages"], slot[f"{kind}_air_bytes"])
+        for kind in ("queues", "bids", "decisions")
+    }
+    assert air == {"queues": (3, 106), "bids": (4, 152), "decisions": (2, 70)}
+    assert (slot["air_messages"], slot["air_bytes"], slot["lgs_depth"]) == (9, 328, 2)
+    assert slot["socket_messages"] == 14
+
+    both_slots = 328 + 3 * (28 + 6)
+    assert control.air.bytes_per_node_s == pytest.approx(both_slots / 3 / 0.020)
+    assert control.air.bytes_per_data_byte == pytest.approx(both_slots / (6 * 1500))
+    sent = {"a": 34 + 36 + 38 + 35, "b": 34 + 34 + 2 * 38 + 35, "c": 34 + 36 + 38}
+    heard = 2 * sent["a"] + 3 * sent["b"] + 2 * sent["c"]
+    assert control.airtime == pytest.approx(heard / 3 * 8 / 6e6 / 0.020)
+    steady = [r for r in rows(tmp_path / "run/overhead_nodes.csv") if r["phase"] == "steady"]
+    assert {n: sum(int(r["air_bytes"]) for r in steady if r["node"] == n) for n in sent} == sent
+
+
+def test_the_header_is_paid_once_per_frame(tmp_path):
+    _, slot = line(tmp_path, "abc", {"ab": 6, "cb": 2}, overhead={"header_bytes": 0})
+    assert slot["air_bytes"] == 328 - 9 * 28
+
+
+def test_depth_is_the_length_of_a_chain_of_waiting_links(tmp_path):
+    """Each link waits for the one before it: win, lose, win, lose."""
+    loads = {"ab": 9, "bc": 5, "cd": 3, "de": 1}
+    control, slot = line(tmp_path, "abcde", loads)
+    assert (slot["lgs_depth"], control.lgs_depth.max, control.lgs_depth.mean) == (4, 4, 2)
+
+
+def test_set_up_is_apart_and_lockstep_is_free_on_the_air(tmp_path):
+    control, _ = line(tmp_path, "abcd", {"ad": 6})
+    assert set(control.air.phases["setup"]) == {"bias"}
+    assert set(control.socket.phases["setup"]) == {"bias", "lockstep", "coordinator"}
+    assert set(control.air.phases["steady"]) == {"queues", "bids"}
+    assert control.socket.phases["steady"]["lockstep"].messages == 1
+    assert control.socket.phases["repair"] == {}

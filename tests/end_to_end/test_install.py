@@ -1,0 +1,52 @@
+"""The product as users get it: installed somewhere else, and run outside the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import bpmesh
+from tests.support import ROOT
+
+SOURCES = ["bpmesh", "coordinator", "node_agent", "pyproject.toml", "README.md", "LICENSE"]
+
+
+def call(*line, **options):
+    return subprocess.check_output(list(map(str, line)), text=True, **options)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_runs(source, tmp_path):
+    project, site, pip = tmp_path / "project", tmp_path / "site", (sys.executable, "-m", "pip")
+    project.mkdir()
+    for name in [*SOURCES, ".gitignore"]:
+        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, project / name)
+    offline = "--quiet", "--no-deps", "--no-index", "--no-build-isolation"
+    if source == "wheel":
+        call(*pip, "wheel", *offline, "--wheel-dir", tmp_path, project)
+        (target,) = tmp_path.glob("*.whl")
+    else:
+        if not shutil.which("git"):
+            pytest.skip("git is not installed")
+        git = "git", "-c", "user.name=test", "-c", "user.email=test@example.org"
+        for step in (["init", "-q"], ["add", "."], ["commit", "-q", "-m", "Copy"]):
+            call(*git, *step, cwd=project)
+        target = f"git+{project.as_uri()}"
+    call(*pip, "install", *offline, "--target", site, target)
+    shutil.rmtree(project)
+
+    def files(root):
+        found = (
+            file for name in SOURCES[:3] for file in (root / name).rglob("*") if file.is_file()
+        )
+        return {file.relative_to(root) for file in found if "__pycache__" not in file.parts}
+
+    assert files(site) == files(ROOT)
+    elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    where = call(sys.executable, "-c", "import node_agent as n; print(n.__file__)", **elsewhere)
+    assert where.startswith(str(site))
+    output = call(site / "bin" / "bpmesh", "run", "--slots", 50, **elsewhere)
+    assert bpmesh.run(bpmesh.Scenario(slots=50), engine="memory").digest in output
+    assert "--coordinator" in call(site / "bin" / "bpmesh-agent", "--help", **elsewhere)

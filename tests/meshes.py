@@ -1,0 +1,183 @@
+"""Random worlds, an unruly in-memory network, and independent answers to check agents against."""
+
+import random
+from collections import deque
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+from hypothesis import strategies as st
+
+from bpmesh.engines import execute, prepare
+from coordinator.interference import nearness
+from coordinator.launchers.base import Trouble
+from coordinator.launchers.memory import MemoryLauncher
+from coordinator.mesh import Mesh
+from coordinator.observer import Observer
+from coordinator.scenario import Scenario
+
+SCHEMES = [
+    {"selection": selection, "bias": bias}
+    for selection in ("maxu", "exclusive", "shortest-path")
+    for bias in ("rate", "uniform", "hops", "none")
+    if (selection, bias) != ("shortest-path", "none")
+]
+
+
+def world_of(**keys):
+    return prepare(Scenario(**keys), "memory")
+
+
+def with_keys(world, changes):
+    return replace(world, scenario=world.scenario.replace(changes))
+
+
+def thinned(world, rng):
+    """The world less some directed links, still strongly connected, with rates that often tie."""
+    mesh = world.mesh
+    graph = nx.DiGraph(list(mesh.link_index))
+    for link in rng.sample(list(mesh.link_index), mesh.links * 2 // 3):
+        graph.remove_edge(*link)
+        if not nx.has_path(graph, *link):
+            graph.add_edge(*link)
+    source, target = np.array(sorted(graph.edges)).T
+    rate = np.array([rng.choice([1.0, 4.0, 8.0, 30.5]) for _ in source])
+    mesh = Mesh(mesh.ids, mesh.positions, source, target, rate)
+    return replace(world, mesh=mesh, near=nearness(mesh, world.scenario.interference))
+
+
+@st.composite
+def worlds(draw, slots=25, most_nodes=18):
+    seed = draw(st.integers(0, 10_000))
+    world = world_of(
+        slots=slots,
+        seed=seed,
+        topology={"nodes": draw(st.integers(2, most_nodes))},
+        interference={"model": draw(st.sampled_from(["interface", "range", "neighbors"]))},
+        traffic={"model": "streaming", "rate": draw(st.sampled_from([0.5, 3.0, 15.0]))},
+        routing=draw(st.sampled_from(SCHEMES)),
+    )
+    return thinned(world, random.Random(seed)) if draw(st.booleans()) else world
+
+
+def surviving_graph(world, down=(), cut=()):
+    """The mesh with the model's integer weights. Under bias `none`, agents count hops."""
+    mesh, graph = world.mesh, nx.DiGraph()
+    mean, top = world.mean_rate, mesh.rate.max()
+    graph.add_nodes_from(node for node in range(mesh.nodes) if node not in down)
+    for (i, j), rate in zip(mesh.link_index, mesh.rate, strict=True):
+        if i in graph and j in graph and (min(i, j), max(i, j)) not in cut:
+            w = {"rate": mean * top / rate, "uniform": mean}.get(world.scenario.routing.bias, 1)
+            graph.add_edge(i, j, weight=int(1024 * w + 0.5))
+    return graph
+
+
+def dijkstra(world, graph):
+    """For each node, its distance to each destination that it can reach."""
+    table = {node: {} for node in graph}
+    for destination in {flow.destination for flow in world.flows} & set(graph):
+        lengths = nx.single_source_dijkstra_path_length(graph.reverse(), destination)
+        for node, length in lengths.items():
+            table[node][destination] = length
+    return table
+
+
+class Unruly(MemoryLauncher):
+    """Delivers frames of different pairs in random order, and can kill or freeze at any point."""
+
+    join_timeout_s = stall_timeout_s = float("inf")
+
+    def __init__(self, seed):
+        super().__init__()
+        self.rng = random.Random(seed)
+        self.frozen = set()
+        self.fuse = None
+        """(deliveries until it happens, what happens)."""
+        self._pairs = {}
+        self._idle = 0
+
+    def next_letter(self):
+        self._sort_letters()
+        if self.fuse is not None:
+            left, happening = self.fuse
+            self.fuse = (left - 1, happening) if left else None
+            if not left:
+                happening()
+        if self._troubles and self.rng.random() < 0.05:
+            return None  # The coordinator looks for losses while frames are still on their way.
+        ready = [pair for pair in self._pairs if self.frozen.isdisjoint(pair)]
+        self._idle = 0 if ready else self._idle + 1
+        assert self._idle < 1000, "the run hangs"
+        if not ready:
+            return None
+        pair = self.rng.choice(ready)
+        frame = self._pairs[pair].popleft()
+        if not self._pairs[pair]:
+            del self._pairs[pair]
+        return *pair, frame
+
+    def assassinate(self, name):
+        """Kill as SIGKILL does: of the frames that it has sent to each peer, the last may be lost."""
+        self.kill(name)
+        for pair in [pair for pair in self._pairs if pair[0] == name]:
+            frames = list(self._pairs.pop(pair))
+            if kept := frames[: self.rng.randint(0, len(frames))]:
+                self._pairs[pair] = deque(kept)
+
+    def freeze(self, name):
+        self.frozen.add(name)
+        self._troubles[name] = Trouble("stop", "frozen")
+
+    def thaw(self, name):
+        self.frozen.remove(name)
+        del self._troubles[name]
+
+    def idle_hello(self, name):
+        """What an agent's loop does when it has worked off its frames."""
+        if not any(name in pair for pair in self._pairs):
+            self.devices[name].say_hello()
+
+    def _sort_letters(self):
+        while self.letters:
+            sender, receiver, frame = self.letters.popleft()
+            self._pairs.setdefault((sender, receiver), deque()).append(frame)
+
+
+class Watch(Observer):
+    """Keeps all records, and each live agent's distances at the end of each slot."""
+
+    def __init__(self, launcher, after_slot=lambda slot: None):
+        self.launcher, self.after_slot = launcher, after_slot
+        self.records, self.events, self.distances, self.names = [], [], [], {}
+
+    def joined(self, node, agent):
+        self.names[node] = agent
+
+    def event(self, event):
+        self.events.append(event)
+
+    def slot(self, record):
+        self.records.append(record)
+        devices = self.launcher.devices
+        self.distances.append(
+            {
+                node: dict(devices[name].agent.routes.distance)
+                for node, name in self.names.items()
+                if record.states[node] == "up" and name in devices
+            }
+        )
+        self.after_slot(record.totals.slot)
+
+    def run(self, world, **options):
+        return execute(world, self.launcher, observers=[self], **options)
+
+
+def assert_balanced(result, records):
+    """No conflict, and generated = delivered + queued + lost, per slot and per flow."""
+    assert result.summary.conflicts == 0
+    inside = 0
+    for totals in (record.totals for record in records):
+        inside += totals.generated - totals.delivered - totals.lost
+        assert totals.queued == inside
+    for flow in result.flows:
+        assert flow.generated == flow.delivered + flow.queued + flow.lost

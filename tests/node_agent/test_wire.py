@@ -1,0 +1,68 @@
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from node_agent import wire
+from node_agent.messages import (
+    Bid,
+    Data,
+    Decision,
+    Distances,
+    Done,
+    Hello,
+    Link,
+    Open,
+    Packets,
+    Receipt,
+    Report,
+    Welcome,
+)
+
+PACKETS = [Packets(0, 2, 5, 100, 3)]
+LINK = Link(1, 9.5, frozenset({0, 1}), frozenset({1}))
+SAMPLES = [
+    (wire.decode_peer_message, Distances(-3, 1, [(2, 0, 4096, 0), (3, 1, None, 2)], True, False)),
+    (wire.decode_peer_message, Report(7, 1, {2: 300})),
+    (wire.decode_peer_message, Bid(7, 1, {2: 2**40})),
+    (wire.decode_peer_message, Decision(7, 1, 2, [0])),
+    (wire.decode_peer_message, Data(7, 1, PACKETS)),
+    (wire.decode_order, Welcome(0, [LINK], frozenset({1}), True, "maxu", "rate", 9.5, 9.5, 3)),
+    (wire.decode_order, Open(7, [4], PACKETS, [3], [], {1: "ipc://x", 2: None})),
+    (wire.decode_account, Hello("é", "ipc://x", 1)),
+    (wire.decode_account, Done(7, 3, {1: 5}, {1: PACKETS}, [0] * 10, 6, 0, 0, [], False, True)),
+    (wire.decode_account, Receipt(7, 1, PACKETS)),
+]
+DECODERS = [wire.decode_peer_message, wire.decode_order, wire.decode_account]
+
+
+@pytest.mark.parametrize(("decode", "message"), SAMPLES)
+def test_only_the_whole_frame_of_this_version_decodes(decode, message):
+    frame = wire.encode(message)
+    assert [other(frame) for other in DECODERS] == [
+        message if other is decode else None for other in DECODERS
+    ]
+    spoiled = [frame[:length] for length in range(len(frame))]
+    spoiled += [frame + b"\0", bytes([wire.VERSION + 1]) + frame[1:]]
+    assert [decode(frame) for frame in spoiled] == [None] * len(spoiled)
+
+
+def test_oversized_negative_and_deeply_nested_frames_are_dropped():
+    huge = Report(1, 1, dict.fromkeys(range(wire.MAX_FRAME // 4), 1))
+    frames = [wire.encode(huge), wire.encode(Report(1, 1, {2: -1}))]
+    frames += [
+        b"\x01\x95\x02\x01\x01\x80" + b"\x91" * 200_000,
+        b"\x01\x94\x06\x01\x01\xdd\xff\xff\xff\xff",
+    ]
+    assert [wire.decode_peer_message(frame) for frame in frames] == [None] * 4
+
+
+@settings(max_examples=500)
+@given(st.sampled_from(SAMPLES), st.integers(0, 60), st.integers(0, 4), st.binary(max_size=12))
+def test_a_damaged_frame_is_dropped_or_is_a_valid_message(sample, place, cut, patch):
+    frame = wire.encode(sample[1])
+    for damaged in (frame[:place] + patch + frame[place + cut :], b"\x01" + patch):
+        for decode in DECODERS:
+            message = decode(damaged)
+            assert message is None or wire.encode(decode(wire.encode(message))) == wire.encode(
+                message
+            )

@@ -1,0 +1,78 @@
+"""What a slot and a start cost on 100 real processes, against the floors taken in the same run.
+
+python tools/bench_slot.py [--slots 1000] [--rounds 3]
+"""
+
+import argparse
+from statistics import median
+
+from floors import pass_messages, start_interpreters
+from measure import measure
+
+from bpmesh.engines import prepare
+from coordinator.air import Relays
+from coordinator.briefing import welcomes
+from coordinator.scenario import Scenario
+from node_agent.messages import Bid, Decision, Report
+from node_agent.wire import encode
+
+NODES = 100
+FIXED_ROUNDS = 4
+
+
+def plain_air_bytes(slots: int) -> float:
+    """Per node and slot, with full queue tables and fixed LGS rounds, in the same encoding.
+
+    Every length, utility and slot number is taken to fit one byte, which favors this baseline.
+    """
+    world = prepare(Scenario(slots=slots, topology={"nodes": NODES}), "memory")
+    briefs = welcomes(world)
+    relays, header = Relays(briefs), world.scenario.overhead.header_bytes
+    table = dict.fromkeys((flow.destination for flow in world.flows), 0)
+    total = 0
+    for brief in briefs:
+        node, targets = brief.node, [link.target for link in brief.links]
+        round_ = Bid(0, node, dict.fromkeys(targets, 0)), Decision(0, node, None, [])
+        frames = FIXED_ROUNDS * len(relays.bid_senders(node, targets))
+        total += header + len(encode(Report(0, node, table)))
+        total += frames * sum(header + len(encode(message)) for message in round_)
+    return total / NODES
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--slots", type=int, default=1000)
+    parser.add_argument("--rounds", type=int, default=3)
+    options = parser.parse_args()
+
+    slots, starts, commands = [], [], []
+    for _ in range(options.rounds):
+        run = measure("--nodes", NODES, "--slots", options.slots)
+        floor_s = pass_messages(NODES, round(run.messages_per_slot), min(options.slots, 300))
+        slots.append((run.slot_s, floor_s))
+        bare_s = start_interpreters(NODES)
+        starts.append((run.summary.timing.startup_s, bare_s))
+        commands.append((measure("--nodes", NODES, "--slots", 1).wall_s, bare_s))
+
+    def ratio(label: str, pairs: list[tuple[float, float]], scale: int, unit: str) -> None:
+        ratios = [ours / floor for ours, floor in pairs]
+        ours, floor = (scale * median(column) for column in zip(*pairs, strict=True))
+        print(
+            f"{label}: {median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}); "
+            f"{ours:.2f} against {floor:.2f} {unit}"
+        )
+
+    control = run.summary.control
+    print(f"socket control messages per node and slot: {control.socket.messages_per_node_slot:.1f}")
+    ratio("time per slot / bare pyzmq", slots, 1000, "ms")
+    ratio("start-up to slot 0 / bare interpreters", starts, 1, "s")
+    ratio("a whole one-slot command / bare interpreters", commands, 1, "s")
+    air = control.air.bytes_per_node_s * Scenario().slot_ms / 1000
+    ratio(
+        "air bytes / full tables, fixed rounds", [(air, plain_air_bytes(options.slots))], 1, "bytes"
+    )
+    print(f"largest agent: {run.agent_mb:.1f} MB resident")
+
+
+if __name__ == "__main__":
+    main()

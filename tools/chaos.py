@@ -1,0 +1,142 @@
+"""Kill and stop real agents from outside, at random moments, and check that nothing goes wrong.
+
+python tools/chaos.py [--strikes 200] [--nodes 30] [--seed 1]
+"""
+
+import argparse
+import contextlib
+import os
+import random
+import signal
+import statistics
+import threading
+import time
+
+from bpmesh.engines import execute, make_launcher, prepare
+from coordinator.controls import Controls
+from coordinator.observer import Event, Observer, SlotRecord
+from coordinator.results import Summary
+from coordinator.scenario import Scenario
+
+STRIKES_PER_RUN = 20
+HANG_S = 60
+
+
+class Saboteur(Observer):
+    """Strikes from its own thread, and waits each time until the mesh has gone on."""
+
+    def __init__(self, rng: random.Random, controls: Controls) -> None:
+        self.stalls: dict[str, list[float]] = {"kill": [], "stop": []}
+        self.summary: Summary | None = None
+        self.failure: BaseException | None = None
+        self._rng = rng
+        self._controls = controls
+        self._changed = threading.Condition()
+        self._pids: dict[int, int] = {}
+        self._record: SlotRecord | None = None
+        self._inside = 0
+        self._unplanned: list[Event] = []
+
+    def joined(self, node: int, agent: str) -> None:
+        self._pids[node] = int(agent)
+
+    def event(self, event: Event) -> None:
+        if event.origin == "unplanned":
+            self._unplanned.append(event)
+
+    def slot(self, record: SlotRecord) -> None:
+        totals = record.totals
+        self._inside += totals.generated - totals.delivered - totals.lost
+        if self._inside != totals.queued:
+            self.failure = AssertionError(f"the ledger does not balance in slot {totals.slot}")
+        with self._changed:
+            self._record = record
+            self._changed.notify_all()
+
+    def finished(self, summary: Summary) -> None:
+        with self._changed:
+            self.summary = summary
+            self._changed.notify_all()
+
+    def rampage(self, strikes: int) -> None:
+        try:
+            self._await(lambda states: True)
+            while (left := strikes - sum(map(len, self.stalls.values()))) > 0:
+                self._strike(min(left, self._rng.choice([1, 1, 2, 3])))
+        except BaseException as error:
+            self.failure = error
+        self._controls.stop()
+
+    def _strike(self, victims: int) -> None:
+        kind = self._rng.choice(["kill", "stop"])
+        nodes = self._rng.sample(sorted(self._pids), victims)
+        seen = len(self._unplanned)
+        for node in nodes:
+            time.sleep(self._rng.uniform(0, 0.05 if node == nodes[0] else 0.005))
+            os.kill(self._pids[node], signal.SIGKILL if kind == "kill" else signal.SIGSTOP)
+        struck = time.monotonic()
+        self._await(lambda states: all(states[node] == "dead" for node in nodes))
+        self.stalls[kind] += [time.monotonic() - struck] * victims
+        blamed = sorted((event.event, event.subject) for event in self._unplanned[seen:])
+        assert blamed == sorted((kind, f"n{node}") for node in nodes), f"blamed: {blamed}"
+        for node in nodes:
+            if kind == "kill":
+                self._controls.fault({"action": "restart", "node": f"n{node}"}).result(HANG_S)
+            else:
+                os.kill(self._pids[node], signal.SIGCONT)
+        self._await(lambda states: set(states) == {"up"})
+
+    def _await(self, condition) -> None:
+        def holds() -> bool:
+            return bool(self.summary or (self._record and condition(self._record.states)))
+
+        with self._changed:
+            assert self._changed.wait_for(holds, HANG_S), "the run hangs"
+        assert self.summary is None, "the run ended early"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--strikes", type=int, default=200)
+    parser.add_argument("--nodes", type=int, default=30)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+
+    rng = random.Random(options.seed)
+    stalls: dict[str, list[float]] = {"kill": [], "stop": []}
+    for done in range(0, options.strikes, STRIKES_PER_RUN):
+        scenario = Scenario(
+            slots=1_000_000,
+            seed=rng.randrange(10_000),
+            topology={"nodes": options.nodes},
+            traffic={"model": "streaming", "rate": rng.choice([0.5, 2, 6])},
+        )
+        world, controls = prepare(scenario, "process"), Controls()
+        saboteur = Saboteur(rng, controls)
+        strikes = min(STRIKES_PER_RUN, options.strikes - done)
+        thread = threading.Thread(target=saboteur.rampage, args=(strikes,), daemon=True)
+        thread.start()
+        with contextlib.suppress(KeyboardInterrupt):  # That is how the saboteur ends the run.
+            execute(world, make_launcher(world, "process"), None, False, [saboteur], controls)
+        thread.join()
+        if saboteur.failure:
+            raise saboteur.failure
+        summary = saboteur.summary
+        packets = summary.packets
+        assert summary.conflicts == 0
+        assert packets.generated == packets.delivered + packets.queued + packets.lost
+        print(
+            f"{strikes} strikes in {summary.slots} slots, {summary.conflicts} conflicts: {packets}"
+        )
+        for kind, seconds in saboteur.stalls.items():
+            stalls[kind] += seconds
+    for kind, seconds in stalls.items():
+        if seconds:
+            print(
+                f"{len(seconds)} {kind}s stalled the run for {statistics.median(seconds):.2f} s "
+                f"(median), {max(seconds):.2f} s at most"
+            )
+
+
+if __name__ == "__main__":
+    main()
