@@ -24,7 +24,8 @@ class Broker:
             self._parts = parts = urlsplit(url)
             self._port = parts.port or _PORTS[parts.scheme]
             self._host = (parts.hostname or "").encode("idna").decode()
-            valid = parts.scheme in _PORTS and self._host and not (parts.query or parts.fragment)
+            plain = parts.port != 0 and not {"?", "#"} & set(url)
+            valid = plain and parts.scheme in _PORTS and bool(self._host)
         except (KeyError, ValueError):
             valid = False
         if not valid:
