@@ -1,0 +1,75 @@
+import networkx as nx
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+from typer.testing import CliRunner
+
+from bpmesh import InputError, Scenario
+from bpmesh.cli import app
+from bpmesh.drawing import draw_mesh, layout
+from coordinator.topology import load_mesh
+from tests.inputs import saved
+
+MOTES = "$a^ 0 0\nb 1 0\nc 2 0\nd 3 0\nfar 9 9\n"
+
+
+def topology(*arguments):
+    return (
+        CliRunner().invoke(app, ["topology", *map(str, arguments)], catch_exceptions=False).stdout
+    )
+
+
+def mesh_of(graph):
+    return load_mesh(Scenario(topology=graph).topology, 1)
+
+
+def test_it_describes_draws_and_exports(tmp_path):
+    picture, export = tmp_path / "mesh.png", tmp_path / "mesh.graphml"
+    shown = topology(saved(tmp_path, MOTES), "--range", 1, "--draw", picture, "--export", export)
+    lines = [" ".join(line.split()) for line in shown.splitlines()]
+    assert lines[:4] == [
+        "Format positions",
+        "Read 5 nodes, 3 links",
+        "Parts 2 (nodes: 4, 1)",
+        "Mesh 4 nodes, 3 links (3 two-way)",
+    ]
+    assert "Degrees 1 to 2, mean 1.5" in lines
+    assert "Conflicts 1 to 2, mean 1.3 (links per link, model range)" in lines
+    assert "left out 1 node outside the largest connected part" in shown
+    assert picture.read_bytes().startswith(b"\x89PNG")
+    assert list(nx.read_graphml(export)) == ["$a^", "b", "c", "d"]
+    assert topology(export).splitlines()[3:9] == shown.splitlines()[3:9]
+
+
+@pytest.mark.parametrize(
+    ("option", "name", "cause"),
+    [
+        ("--export", "mesh.xyz", "give --as"),
+        ("--draw", "mesh.xyz", "should end in"),
+        ("--export", "links.json", "is an input file"),
+        ("--export", "no/folder.json", "cannot write"),
+    ],
+)
+def test_wrong_outputs(tmp_path, option, name, cause):
+    with pytest.raises(InputError, match=cause):
+        topology(saved(tmp_path, "a b\n", "links.json"), option, tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "graph", [nx.path_graph(2), nx.star_graph(8), nx.complete_graph(4), nx.grid_2d_graph(20, 20)]
+)
+def test_a_layout_without_positions_repeats_and_keeps_nodes_apart(graph):
+    points = layout(mesh_of(graph))
+    assert points.shape == (len(graph), 2)
+    assert pdist(points).min() > 0
+    np.testing.assert_array_equal(points, layout(mesh_of(graph)))
+
+
+def test_a_layout_keeps_positions_but_for_one_far_off():
+    graph = nx.path_graph(22)
+    nx.set_node_attributes(graph, {node: (node, 0) for node in range(20)} | {21: (1e6, 0)}, "pos")
+    points = layout(mesh_of(graph))
+    assert points[:20].tolist() == [[node, 0] for node in range(20)]
+    assert np.abs(points[20:] - (19, 0)).max() < 2
+    solid, hollow = draw_mesh(mesh_of(graph)).axes[0].collections[1:]
+    assert (len(solid.get_offsets()), len(hollow.get_offsets())) == (20, 2)

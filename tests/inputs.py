@@ -1,0 +1,84 @@
+"""Small input files, and plain views of what is read from them."""
+
+import io
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+from scipy.sparse import csc_array
+
+from coordinator.errors import InputError
+from coordinator.scenario import Scenario
+from coordinator.topology import read_topology
+
+
+def saved(folder, content, name="input"):
+    file = folder / name
+    file.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return file
+
+
+def read(folder, content, seed=1, encoding=None, **keys):
+    topology = Scenario(topology={"file": saved(folder, content), **keys}).topology
+    return read_topology(topology, seed, encoding)
+
+
+def rates(mesh):
+    """The rate of each directed link, by a key such as "a>b"."""
+    links = zip(mesh.link_index, mesh.rate.tolist(), strict=True)
+    return {f"{mesh.ids[source]}>{mesh.ids[target]}": rate for (source, target), rate in links}
+
+
+def both_ways(**links):
+    """`ab=10` is a>b and b>a at rate 10."""
+    return {way: rate for (a, b), rate in links.items() for way in (f"{a}>{b}", f"{b}>{a}")}
+
+
+def refusal(action, *arguments, **keys):
+    with pytest.raises(InputError) as caught:
+        action(*arguments, **keys)
+    return str(caught.value)
+
+
+def mat_file(**variables):
+    """A line of three nodes with one flow, unless `variables` say otherwise."""
+    network = {
+        "adj": csc_array(np.array([[0.0, 1, 0], [1, 0, 1], [0, 1, 0]])),
+        "pos_c": np.array([[0.0, 0], [1, 0], [2, 0.5]]),
+        "link_rate": np.array([10.5, 20]),
+        "flows": [{"src": 2, "dst": 0, "rate": 0.25}],
+    } | variables
+    file = io.BytesIO()
+    savemat(file, {key: value for key, value in network.items() if value is not None})
+    return file.getvalue()
+
+
+LINES = {
+    "node-link": """{"nodes": [{"id": "a", "x": 0, "y": 0}, {"id": "b", "x": 1, "y": 0},
+        {"id": "c", "x": 2, "y": 0.5}], "edges": [{"source": "a", "target": "b", "rate": 10.5},
+        {"source": "b", "target": "c", "rate": 21}]}""",
+    "meshnet-lab": """{"links": [
+        {"source": "a", "target": "b", "source_tq": 0.25, "target_tq": 0.25, "type": "wifi"},
+        {"source": "b", "target": "c", "source_tq": 0.5, "target_tq": 0.5, "type": "wifi"}],
+        "nodes": [{"id": "a", "x": 60, "y": 10}, {"id": "b", "x": 60.001, "y": 10},
+        {"id": "c", "x": 60.001, "y": 10.001}]}""",
+    "meshviewer": """{"nodes": [
+        {"node_id": "a", "is_online": true, "location": {"latitude": 60, "longitude": 10}},
+        {"node_id": "b", "is_online": true, "location": {}}, {"node_id": "c"}], "links": [
+        {"source": "a", "target": "b", "source_tq": 0.25, "target_tq": 0.25, "type": "wifi"},
+        {"source": "b", "target": "c", "source_tq": 0.5, "target_tq": 0.5, "type": "wifi"}]}""",
+    "netjson": """{"type": "NetworkGraph", "metric": "ETX",
+        "nodes": [{"id": "a"}, {"id": "b", "local_addresses": ["b2"]}, {"id": "c"}], "links": [
+        {"source": "a", "target": "b", "cost": 4}, {"source": "b2", "target": "c", "cost": 2}]}""",
+    "graphml": """<?xml version="1.0"?><graphml xmlns="http://graphml.graphdrawing.org/xmlns">
+        <key id="d0" for="edge" attr.name="Rate" attr.type="double"><default>21</default></key>
+        <graph edgedefault="undirected"><node id="a"/><node id="b"/><node id="c"/>
+        <edge source="a" target="b"><data key="d0">10.5</data></edge>
+        <edge source="b" target="c"/></graph></graphml>""",
+    "gml": """Creator "a test" # A comment
+        graph [ node [ id 0 label "a" graphics [ x 5 ] ] node [ id 1 label "&#98;" ]
+        node [ id 2 label "c" ] edge [ source 0 target 1 rate 10.5 ]
+        edge [ source 1 target 2 rate 2.1E1 ] edge [ source 1 target 2 rate 3 ] ]""",
+    "edges": "source,target,rate\na,b,10.5\nb,c,21\n",
+}
+"""The line a-b-c, with the rates 10.5 and 21, in each text format that has links."""

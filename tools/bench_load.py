@@ -1,0 +1,61 @@
+"""How the time to load a topology file grows from 1,000 to 10,000 nodes, in each format.
+
+Run it as `python tools/bench_load.py`. Times are CPU seconds, the best of three.
+"""
+
+import gc
+import tempfile
+import time
+import timeit
+from collections.abc import Callable
+from pathlib import Path
+
+import networkx as nx
+
+from coordinator.mesh import Mesh
+from coordinator.scenario import Scenario
+from coordinator.topology import load_mesh
+from coordinator.topology.export import WRITERS
+from coordinator.world import build_world
+
+SIZES = 1_000, 10_000
+
+
+def gml(mesh: Mesh) -> bytes:
+    return "\n".join(nx.generate_gml(nx.Graph(list(mesh.link_index)))).encode()
+
+
+def edges(mesh: Mesh) -> bytes:
+    return "".join(f"n{one} n{other}\n" for one, other in mesh.undirected[0].tolist()).encode()
+
+
+def positions(mesh: Mesh) -> bytes:
+    rows = enumerate(mesh.positions.tolist())
+    return "".join(f"n{node} {x} {y}\n" for node, (x, y) in rows).encode()
+
+
+def seconds(file: Path, radio_range: float | None) -> float:
+    scenario = Scenario(topology={"file": file, "range": radio_range}, traffic={"flows": 40})
+    timer = timeit.Timer(lambda: build_world(scenario, "fast"), gc.enable, time.process_time)
+    return min(timer.repeat(repeat=3, number=1))
+
+
+def main() -> None:
+    meshes = [load_mesh(Scenario(topology={"nodes": size}).topology, 1) for size in SIZES]
+    writers: dict[str, Callable[[Mesh], bytes]] = {
+        **WRITERS,
+        **{write.__name__: write for write in (gml, edges, positions)},
+    }
+    print(f"{'format':<10}{SIZES[0]:>9,}{SIZES[1]:>9,}    ratio")
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "mesh")
+        for name, write in writers.items():
+            times = []
+            for mesh in meshes:
+                file.write_bytes(write(mesh))
+                times.append(seconds(file, 1.0 if write is positions else None))
+            print(f"{name:<10}{times[0]:>9.3f}{times[1]:>9.3f}{times[1] / times[0]:>9.1f}")
+
+
+if __name__ == "__main__":
+    main()
