@@ -117,7 +117,7 @@ class Unruly(MemoryLauncher):
         return *pair, frame
 
     def assassinate(self, name):
-        """Kill as SIGKILL does: of the frames that it has sent to each peer, the last may be lost."""
+        """Kill as SIGKILL does: the last frames that it has sent to each peer may be lost."""
         self.kill(name)
         for pair in [pair for pair in self._pairs if pair[0] == name]:
             frames = list(self._pairs.pop(pair))

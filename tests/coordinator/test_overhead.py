@@ -1,4 +1,5 @@
 import json
+from itertools import pairwise
 
 import pytest
 
@@ -10,9 +11,7 @@ def line(tmp_path, names, loads, **keys):
     """A line at rate 10, whose sources get their packets in slot 0."""
     mesh = {
         "nodes": [{"id": name} for name in names],
-        "links": [
-            {"source": a, "target": b, "rate": 10} for a, b in zip(names, names[1:], strict=False)
-        ],
+        "links": [{"source": a, "target": b, "rate": 10} for a, b in pairwise(names)],
     }
     (tmp_path / "mesh.json").write_text(json.dumps(mesh))
     (tmp_path / "rates.csv").write_text("slot,source,target,rate\n")
