@@ -53,7 +53,7 @@ def live_view(
             log_function=lambda handler: None,
             websocket_max_message_size=MAX_COMMAND_BYTES,
         )
-        url, over = f"http://{_address(listener)}/?token={token}", threading.Event()
+        over = threading.Event()
         thread = threading.Thread(
             target=lambda: asyncio.run(_serve(application, listener, viewers, over)),
             name="live view",
@@ -61,7 +61,7 @@ def live_view(
         )
         thread.start()
         try:
-            announce(url)
+            announce(f"http://{local_address(*listener.getsockname()[:2])}/?token={token}")
             yield
         finally:
             over.set()
@@ -97,11 +97,10 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _address(listener: socket.socket) -> str:
-    """For a browser on this machine."""
-    host, port, *_ = listener.getsockname()
+def local_address(host: str, port: int) -> str:
+    """Where a browser on this machine finds a server that listens on this IP address."""
     anywhere = ipaddress.ip_address(host).is_unspecified
-    if listener.family == socket.AF_INET6:
+    if ":" in host:
         return f"[{'::1' if anywhere else host}]:{port}"
     return f"{'127.0.0.1' if anywhere else host}:{port}"
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import get_args
 
-from bpmesh.comparison import read_comparison
+from bpmesh.comparison import read_comparison, variants
 from bpmesh.report import measures
 from bpmesh.report.blocks import Block, Column, page, row, section, table, warning
 from bpmesh.report.measures import over_time, time_chart
@@ -22,7 +22,11 @@ def comparison_page(folder: Path, name: str) -> Block:
     styles = [get_args(Selection).index(run.result.scenario.routing.selection) for run in runs]
     summaries = {style: run.summary for style, run in zip(styles, runs, strict=True)}
     statuses = [run.summary.status for run in runs if run.summary.status != "complete"]
+    planned = len(variants(runs[0].result.scenario))
+    if len(runs) < planned:
+        statuses.append("incomplete")
     blocks = [
+        warning(f"Only {len(runs)} of {planned} runs began.") if len(runs) < planned else None,
         *(block for run in runs for block in measures.warnings(run, run.summary.selection)),
         section("Side by side", _figures(runs, names), about="All runs had the same draws."),
         measures.latency_section(runs, styles),

@@ -1,17 +1,17 @@
 """The figures and charts that the report of a run shares with that of a comparison."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 
 from bpmesh.report.blocks import Block, chart, curve, facts, row, section, warning
-from bpmesh.report.series import POINTS
 from bpmesh.report.tables import RunTables
 from coordinator.overhead import KINDS
 from coordinator.results import Summary, View
+from coordinator.traffic_settings import Kind
 
-FLOW_KINDS = ("streaming", "bursty")
+_MOST_STEPS = 300
 _UNFINISHED = {
     "interrupted": "was interrupted",
     "failed": "failed",
@@ -127,7 +127,7 @@ def latency_section(runs: Sequence[RunTables], styles: Sequence[int]) -> Block |
             top=1.02,
             legend=len(runs) > 1,
         )
-        for kind in dict.fromkeys([*FLOW_KINDS, *runs[0].latencies])
+        for kind in get_args(Kind)
     )
     return section(
         "Latency",
@@ -144,8 +144,8 @@ def _distribution(run: RunTables, kind: str, style: int) -> Block:
         return curve(run.summary.selection, style, [], [])
     latencies, packets = np.transpose(counts)
     shares = packets.cumsum() / generated
-    if len(counts) > POINTS:
-        ranks = np.unique(np.geomspace(1, len(counts), POINTS).round().astype(int)) - 1
+    if len(counts) > _MOST_STEPS:
+        ranks = np.unique(np.geomspace(1, len(counts), _MOST_STEPS).round().astype(int)) - 1
         latencies, shares = latencies[ranks], shares[ranks]
     x, y = latencies.tolist(), shares.tolist()
     return curve(run.summary.selection, style, [x[0], *x, 1.5 * x[-1]], [0, *y, y[-1]])

@@ -19,9 +19,11 @@ _CROWDED = 0.25
 
 def picture(mesh: Mesh) -> dict[str, Any]:
     """The first layout is the clearest."""
-    points = _in_unit_square(layout(mesh))
+    points = layout(mesh)
+    guessed = (points != mesh.positions[:, :2]).any(axis=1)
+    points = _in_unit_square(points)
     layouts = {"Positions, to scale": points}
-    if np.isnan(mesh.positions).all():
+    if guessed.all():
         layouts = {"By hops": _spread(points)}
     elif mesh.nodes <= _SPREAD_UP_TO:
         layouts = {"Positions, spread out": _spread(points), **layouts}
@@ -32,7 +34,7 @@ def picture(mesh: Mesh) -> dict[str, Any]:
     return {
         "ids": mesh.ids,
         "links": mesh.undirected[0].tolist(),
-        "unplaced": int(np.isnan(mesh.positions[:, 0]).sum()),
+        "guessed": int(guessed.sum()),
         "layouts": [
             {"name": name, "points": places.round(5).tolist(), "exact": places is points}
             for name, places in layouts.items()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-POINTS = 256
+POINTS = 128
 
 
 class Series:

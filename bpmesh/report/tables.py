@@ -43,7 +43,9 @@ class RunTables:
 
     @cached_property
     def nodes(self) -> list[list[Any]]:
-        return list(self.rows("nodes.csv", node=str, x=number, y=number, sent=int, queued=int))
+        nodes = list(self.rows("nodes.csv", node=str, x=number, y=number, sent=int, queued=int))
+        self._require("nodes.csv", len(nodes), self.summary.nodes)
+        return nodes
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -53,17 +55,14 @@ class RunTables:
     def links(self) -> list[list[Any]]:
         node = self.index.__getitem__
         counts = dict.fromkeys(("slots", "sent", "capacity"), int)
-        return list(self.rows("links.csv", source=node, target=node, rate=float, **counts))
+        links = list(self.rows("links.csv", source=node, target=node, rate=float, **counts))
+        self._require("links.csv", len(links), self.summary.links)
+        return links
 
     @cached_property
     def mesh(self) -> Mesh:
-        for name, rows, least in (
-            ("nodes.csv", self.nodes, self.summary.nodes),
-            ("links.csv", self.links, self.summary.links),
-        ):
-            if len(rows) < least:
-                raise InputError(f"{self.folder / name}: has fewer rows than summary.json counts")
         positions = np.array([row[1:3] for row in self.nodes], dtype=float)
+        positions[~np.isfinite(positions).all(axis=1)] = np.nan
         source, target, rate, *_ = map(np.array, zip(*self.links, strict=True))
         return Mesh(tuple(row[0] for row in self.nodes), positions, source, target, rate)
 
@@ -76,6 +75,7 @@ class RunTables:
             lines = islice(file, self.summary.slots)
             while block := [line for line in islice(lines, _SLOTS_AT_ONCE) if line[-1] == "\n"]:
                 series.add(np.loadtxt(block, np.int64, delimiter=",", usecols=places))
+        self._require("slots.csv", series.slots, self.summary.slots)
         return series
 
     @cached_property
@@ -103,6 +103,10 @@ class RunTables:
         return list(
             self.rows("faults.csv", slot=int, event=str, subject=str, origin=str, **figures)
         )
+
+    def _require(self, name: str, rows: int, least: int) -> None:
+        if rows < least:
+            raise InputError(f"{self.folder / name}: has fewer rows than summary.json counts")
 
     @contextmanager
     def _open(self, name: str) -> Iterator[tuple[list[str], TextIO]]:

@@ -68,6 +68,7 @@ class Stage {
         width: loads.length > 1 ? 4 : 3, color: COLORS[loads.length > 1 ? 1 : 0],
         label: `for ${loads.map(({ destination }) => destination).join(", ")}`,
       })),
+      routes: [],
       backlog,
       fullBacklog: this.fullBacklog,
       down: new Map(down.map(([id, state]) => [node(id), state])),

@@ -5,7 +5,7 @@ const DASHES = ["solid", "4px,2px", "1.5px,2px", "9px,2px,2px,2px"];
 const SYMBOLS = ["circle", "square", "triangle-up", "diamond", "x", "triangle-down"];
 const HATCHES = ["", "/", ".", "x", "\\"];
 const INK = "#1c2733";
-const MOST_NAMED_MARKS = 8;
+const NAME_ROOM = 0.22; // The share of the x axis that a fault's name may take.
 const MOST_RULED_MARKS = 30;
 
 // Plotly reads tags and entities in every label.
@@ -19,7 +19,9 @@ function traceOf(curve, chart) {
   const trace = { name: literal(shortened(curve.name, 48)), x: curve.x, y: curve.y };
   if (chart.categories) trace.x = curve.x.map((name) => chart.categories.indexOf(name));
   if (curve.low) {
-    const reach = (ends) => ends.map((end, at) => (end === null ? 0 : Math.abs(end - curve.y[at])));
+    // No figure can be negative, though its interval may reach there.
+    const reach = (ends) =>
+      ends.map((end, at) => Math.abs(Math.max(end ?? curve.y[at], 0) - curve.y[at]));
     trace.error_y = {
       array: reach(curve.high), arrayminus: reach(curve.low),
       color: chart.bars ? INK : color, thickness: 1, width: 3,
@@ -41,9 +43,18 @@ function traceOf(curve, chart) {
   };
 }
 
-function faultMarks(marks) {
+// A mark is named on whichever side has room, and always on hover.
+function faultMarks(marks, end) {
   const ruled = marks.length <= MOST_RULED_MARKS ? marks : [];
-  const named = marks.length <= MOST_NAMED_MARKS ? marks : [];
+  const room = NAME_ROOM * end;
+  const named = [];
+  let free = 0;
+  ruled.forEach(([slot, text], at) => {
+    const left = slot - free >= room;
+    const right = !left && (ruled[at + 1]?.[0] ?? end) - slot >= room;
+    if (left || right) named.push({ slot, text, xanchor: left ? "right" : "left" });
+    free = right ? slot + room : slot;
+  });
   return {
     trace: {
       name: "fault", x: marks.map(([slot]) => slot), y: marks.map(() => 1), yaxis: "y2",
@@ -55,12 +66,22 @@ function faultMarks(marks) {
       type: "line", x0: slot, x1: slot, yref: "paper", y0: 0, y1: 1,
       line: { color: INK, width: 1, dash: "2px,3px" },
     })),
-    annotations: named.map(([slot, text]) => ({
-      x: slot, yref: "paper", y: 0.97, yanchor: "top", xanchor: "right", textangle: -90,
-      text: literal(shortened(text, 18)), showarrow: false, font: { size: 11 },
-      bgcolor: "rgba(255,255,255,0.8)", borderpad: 0,
+    annotations: named.map(({ slot, text, xanchor }) => ({
+      x: slot, yref: "paper", y: 1, yanchor: "top", xanchor, borderpad: 2,
+      text: literal(shortened(text, 14)), showarrow: false, font: { size: 11 },
     })),
   };
+}
+
+function logarithmic(values) {
+  const [least, most] = [Math.min(...values), Math.max(...values)];
+  const range = [Math.log10(least) - 0.08, Math.log10(most) + 0.08];
+  const digits = most / least > 3000 ? [1] : [1, 2, 5];
+  const tickvals = [];
+  for (let power = Math.floor(range[0]); power < range[1]; power++) {
+    tickvals.push(...digits.map((digit) => Number(`${digit}e${power}`)));
+  }
+  return { type: "log", range, tickvals, ticktext: tickvals.map((value) => value.toLocaleString("en-US")) };
 }
 
 // A chart has axis titles `x` and `y`, `curves`, and any of these options:
@@ -69,13 +90,14 @@ function faultMarks(marks) {
 //   end, top     where x and y end                   legend       false to leave it out
 //   marks        [slot, text] for each fault
 function drawChart(target, chart) {
-  const axis = (title, log) => ({
-    title: { text: literal(shortened(title, 60)), standoff: 6 }, automargin: true, zeroline: false,
-    gridcolor: "#e8ecf0", linecolor: "#aab4be", showline: true,
-    ...(log ? { type: "log", minorloglabels: "complete" } : { type: "linear" }),
+  const axis = (name, log) => ({
+    title: { text: literal(shortened(chart[name], 60)), standoff: 6, font: { size: 12 } },
+    automargin: true, zeroline: false, gridcolor: "#e8ecf0", linecolor: "#aab4be", showline: true,
+    type: "linear", hoverformat: ",.6~r",
+    ...(log && logarithmic(chart.curves.flatMap((curve) => curve[name]))),
   });
-  const xaxis = { ...axis(chart.x, chart.logX), hoverformat: ",.6~r" };
-  const yaxis = { ...axis(chart.y, chart.logY), rangemode: "tozero", hoverformat: ",.4~r" };
+  const xaxis = axis("x", chart.logX);
+  const yaxis = { ...axis("y", chart.logY), rangemode: "tozero", hoverformat: ",.4~r" };
   if (chart.end) xaxis.range = [0, chart.end];
   if (chart.top) yaxis.range = [0, chart.top];
   if (chart.share) Object.assign(yaxis, { tickformat: "~%", hoverformat: ".1%" });
@@ -84,7 +106,10 @@ function drawChart(target, chart) {
     xaxis.ticktext = chart.categories.map((name) => literal(shortened(name, 30)));
     xaxis.showgrid = false;
   }
-  const { trace, shapes, annotations } = faultMarks(chart.marks ?? []);
+  const { trace, shapes, annotations } = faultMarks(chart.marks ?? [], chart.end);
+  if (annotations.length) {
+    yaxis.range = [0, 1.2 * largest(chart.curves.flatMap((curve) => curve.y), 0) || 1];
+  }
   const traces = chart.curves.map((curve) => traceOf(curve, chart));
   return Plotly.react(target, trace.x.length ? [...traces, trace] : traces, {
     xaxis, yaxis, shapes, annotations,

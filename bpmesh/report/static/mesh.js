@@ -1,7 +1,8 @@
 // The mesh on a canvas: drag to move it, zoom, point at a node, click on one.
 //
 // A scene says what to show, with nodes by index:
-//   arrows   {source, target, width, color, heads, label}
+//   routes   {source, target, width, color, heads}, drawn under the nodes
+//   arrows   the same with a label, drawn over all else
 //   backlog  packets per node, with `fullBacklog` as the amount that gives the largest disc
 //   down     a Map from node to "dead" or "paused"      cut   [one, other] for each cut link
 //   destinations, ringed   Sets of nodes
@@ -9,13 +10,16 @@
 const MESH_COLORS = { link: "#c9d1d9", idle: "#5d6b79", backlog: "#F0C24B" };
 const MOST_STRETCH = 1.7;
 const MOST_LABELS = 400;
+const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1]];
 const LABEL_FONT = "11px system-ui, sans-serif";
 
 class MeshView {
   // `describe(node)` gives the lines of a node's tooltip.
   constructor(picture, { describe, clicked = () => {} }) {
     this.picture = picture;
+    this.describe = describe;
     this.scene = null;
+    this.pointer = null;
     this.canvas = element("canvas", { role: "img", ariaLabel: "The mesh" });
     this.tip = element("div", { className: "tip", hidden: true });
     const button = (text, title, onclick) => element("button", { title, onclick }, text);
@@ -25,12 +29,13 @@ class MeshView {
         button("+", "Zoom in (or Ctrl and the wheel)", () => this.zoomAt(middle(), 1.6)),
         button("−", "Zoom out", () => this.zoomAt(middle(), 1 / 1.6))));
     this.setLayout(0);
-    this.listen(describe, clicked);
+    this.listen(clicked);
     new ResizeObserver(() => this.draw()).observe(this.element);
   }
 
   setLayout(place) {
     this.layout = this.picture.layouts[place];
+    this.pointer = null;
     this.zoom = 1;
     this.shift = [0, 0];
     this.draw();
@@ -49,7 +54,7 @@ class MeshView {
     this.draw();
   }
 
-  listen(describe, clicked) {
+  listen(clicked) {
     const spotOf = (event) => [event.offsetX, event.offsetY];
     let dragged = 0;
     this.canvas.onpointerdown = (event) => {
@@ -62,23 +67,31 @@ class MeshView {
         this.shift = [this.shift[0] + event.movementX, this.shift[1] + event.movementY];
         this.draw();
       }
-      const node = this.nodeAt(spotOf(event));
-      this.canvas.style.cursor = node !== null ? "pointer" : this.zoom > 1 ? "grab" : "";
-      this.tip.hidden = node === null;
-      if (node === null) return;
-      this.tip.replaceChildren(element("b", {}, this.picture.ids[node]),
-        ...describe(node).map((line) => element("div", {}, line)));
-      const [x, y] = this.spots[node];
-      this.tip.style.left = `${Math.max(0, Math.min(x + 12, this.width - this.tip.offsetWidth))}px`;
-      this.tip.style.top = `${Math.min(y + 12, this.height - this.tip.offsetHeight)}px`;
+      this.pointer = spotOf(event);
+      this.showTip();
     };
-    this.canvas.onpointerleave = () => (this.tip.hidden = true);
+    this.canvas.onpointerleave = () => {
+      this.pointer = null;
+      this.showTip();
+    };
     this.canvas.onclick = (event) => dragged < 5 && clicked(this.nodeAt(spotOf(event)));
     this.canvas.addEventListener("wheel", (event) => {
       if (!event.ctrlKey && !event.metaKey) return;
       event.preventDefault();
       this.zoomAt(spotOf(event), event.deltaY < 0 ? 1.2 : 1 / 1.2);
     }, { passive: false });
+  }
+
+  showTip() {
+    const node = this.pointer ? this.nodeAt(this.pointer) : null;
+    this.canvas.style.cursor = node !== null ? "pointer" : this.zoom > 1 ? "grab" : "";
+    this.tip.hidden = node === null;
+    if (node === null) return;
+    this.tip.replaceChildren(element("b", {}, this.picture.ids[node]),
+      ...this.describe(node).map((line) => element("div", {}, line)));
+    const [x, y] = this.spots[node];
+    this.tip.style.left = `${Math.max(0, Math.min(x + 12, this.width - this.tip.offsetWidth))}px`;
+    this.tip.style.top = `${Math.min(y + 12, this.height - this.tip.offsetHeight)}px`;
   }
 
   nodeAt([x, y]) {
@@ -132,9 +145,11 @@ class MeshView {
     pen.setLineDash([3, 4]);
     for (const ends of this.scene.cut) this.line(ends.map((node) => this.spots[node]), INK, 2);
     pen.setLineDash([]);
-    this.scene.arrows.forEach((arrow) => this.drawArrow(arrow));
+    this.scene.routes.forEach((route) => this.drawArrow(route));
     this.spots.forEach((_, node) => this.drawNode(node));
     this.drawLabels();
+    this.scene.arrows.forEach((arrow) => this.drawArrow(arrow));
+    this.showTip();
   }
 
   line(spots, color, width) {
@@ -157,7 +172,7 @@ class MeshView {
     const size = 1.1 * thick + 5.5 * this.unit;
     const end = length - this.radii[target] - 1;
     const count = Math.min(heads, Math.max(1, Math.floor((end - this.radii[source]) / size)));
-    this.line([at(0), at(count ? Math.max(end - size / 2, 0) : length)], color, thick);
+    this.line([at(count ? this.radii[source] : 0), at(count ? end - size / 2 : length)], color, thick);
     this.pen.fillStyle = color;
     for (let head = 0; head < count; head++) {
       const tip = end - head * size * 0.9;
@@ -201,6 +216,20 @@ class MeshView {
     this.radii[node] = Math.max(radius, badge);
   }
 
+  // For each node, how much of each of its SIDES routes cover. Arrows do not count: they would make
+  // its name jump about from slot to slot.
+  crossedSides() {
+    const crossed = new Map();
+    for (const { source, target, width } of this.scene.routes) {
+      for (const [node, other] of [[source, target], [target, source]]) {
+        const [dx, dy] = [0, 1].map((axis) => this.spots[other][axis] - this.spots[node][axis]);
+        const cover = ([x, y]) => Math.max((x * dx + y * dy) / Math.hypot(dx, dy), 0) ** 3;
+        crossed.set(node, SIDES.map((side, at) => (crossed.get(node)?.[at] ?? 0) + width * cover(side)));
+      }
+    }
+    return crossed;
+  }
+
   // The most telling labels go first, and one that finds no free place is left out.
   drawLabels() {
     const { pen, scene, spots } = this;
@@ -214,13 +243,16 @@ class MeshView {
       return [x - radius, y - radius, x + radius, y + radius];
     });
     Object.assign(pen, { textBaseline: "middle", lineJoin: "round" });
-    const write = (text, [x, y], clear, color, weight) => {
+    const crossed = this.crossedSides();
+    const write = (text, [x, y], clear, color, weight, costs = [0, 0, 0, 0]) => {
       pen.font = `${weight} ${LABEL_FONT}`;
       const width = pen.measureText(text).width;
-      for (const [left, middle] of [
+      const starts = [
         [x + clear, y], [x - clear - width, y],
         [x - width / 2, y - clear - 6], [x - width / 2, y + clear + 6],
-      ]) {
+      ];
+      for (const side of [...SIDES.keys()].sort((one, other) => costs[one] - costs[other])) {
+        const [left, middle] = starts[side];
         const box = [left, middle - 6, left + width, middle + 6];
         const hits = ([x0, y0, x1, y1]) => box[0] < x1 && x0 < box[2] && box[1] < y1 && y0 < box[3];
         if (left < 0 || box[2] > this.width || taken.some(hits)) continue;
@@ -233,15 +265,18 @@ class MeshView {
     };
     const name = (node, color, weight) => {
       const clear = this.radii[node] * 1.2 + (scene.ringed.has(node) ? 9 : 3);
-      write(shortened(this.picture.ids[node], 16), spots[node], clear, color, weight);
+      write(shortened(this.picture.ids[node], 16), spots[node], clear, color, weight,
+        crossed.get(node));
     };
     const notable = (node) => scene.down.has(node) || scene.ringed.has(node);
     visible.filter(notable).forEach((node) => name(node, INK, "bold"));
     if (this.unit < 0.7) return;
     visible.filter((node) => !notable(node)).forEach((node) => name(node, MESH_COLORS.idle, ""));
+    if (this.unit < 1.2) return;
     for (const { source, target, label, color } of scene.arrows) {
       const middle = [0, 1].map((axis) => (spots[source][axis] + spots[target][axis]) / 2);
-      if (label && this.unit > 1.2) write(shortened(label, 28), middle, 8, color, "bold");
+      const flat = Math.abs(spots[source][0] - middle[0]) > 3 * Math.abs(spots[source][1] - middle[1]);
+      write(shortened(label, 28), middle, 13, color, "bold", [+flat, +flat, 0.5, 0.5]);
     }
   }
 }
@@ -249,7 +284,7 @@ class MeshView {
 // The list of layouts for one or more views of a mesh.
 function layoutPicker(picture, views) {
   const names = picture.layouts.map(({ name }) =>
-    name.startsWith("Positions") && picture.unplaced ? `${name} (${picture.unplaced} guessed)` : name);
+    name.startsWith("Positions") && picture.guessed ? `${name} (${picture.guessed} guessed)` : name);
   return picker("Layout", names, (place) => views.forEach((view) => view.setLayout(place)));
 }
 

@@ -108,7 +108,8 @@ const BLOCKS = {
       const fullBacklog = largest(panels.flatMap((panel) => panel.queued), 50);
       scale.textContent = `packets carried (widest: ${formatted(most)})`;
       views.forEach((view, at) => view.show({
-        arrows: loads[at].sort((one, other) => one[2] - other[2]).map(([source, target, packets]) => ({
+        arrows: [],
+        routes: loads[at].sort((one, other) => one[2] - other[2]).map(([source, target, packets]) => ({
           source, target, heads: chosen ? 1 : 0,
           width: 0.8 + (chosen ? 5 : 7) * (packets / most) ** 0.75,
           color: `hsl(202 ${55 + 45 * (packets / most)}% ${68 - 38 * Math.sqrt(packets / most)}%)`,

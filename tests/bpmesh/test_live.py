@@ -1,0 +1,176 @@
+"""The live view's server, with a real run and a real websocket."""
+
+import json
+import socket
+import threading
+import urllib.request
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+from urllib.parse import urlsplit
+
+import pytest
+import websocket
+
+import bpmesh
+from bpmesh.engines import execute, make_launcher, prepare
+from bpmesh.feed import Feed
+from bpmesh.live import live_view
+from bpmesh.live.board import MOST_FAULTS, Board
+from bpmesh.live.server import local_address
+from bpmesh.report.series import POINTS
+from coordinator.controls import Controls
+from coordinator.errors import InputError
+from coordinator.observer import Event
+from tests.support import rows
+
+SCENARIO = bpmesh.Scenario(slots=300, topology={"nodes": 6}, traffic={"model": "streaming"})
+
+
+class Viewed:
+    """A run that is yet to start, and its live view."""
+
+    def __init__(self):
+        self.world = prepare(SCENARIO, "memory")
+        self.controls = Controls()
+        self.feed = Feed(self.controls)
+
+    @contextmanager
+    def served(self, port=0):
+        announced = []
+        with live_view(self.feed, self.world, "127.0.0.1", port, announced.append):
+            self.url = urlsplit(*announced)
+            yield self
+
+    def run(self, out=None):
+        launcher = make_launcher(self.world, "memory")
+        return execute(self.world, launcher, out, False, [self.feed], self.controls)
+
+    def connect(self, query=None, **headers):
+        query = self.url.query if query is None else query
+        stream = socket.create_connection(("127.0.0.1", self.url.port), timeout=60)
+        address = f"ws://{self.url.netloc}/feed?{query}"
+        return closing(websocket.create_connection(address, socket=stream, **headers))
+
+
+@pytest.fixture
+def view():
+    with Viewed().served() as viewed:
+        yield viewed
+
+
+def read_until(page, topic, wanted=lambda _: True):
+    """The latest on each topic, once the news on one is as wanted."""
+    latest = {}
+    while not (topic in latest and wanted(latest[topic])):
+        latest |= json.loads(page.recv())
+    return latest
+
+
+def ask(page, **keys):
+    page.send(json.dumps(keys))
+    return read_until(page, "reply")["reply"]
+
+
+def test_a_late_page_gets_the_whole_history(view, tmp_path):
+    view.run(tmp_path)
+    with view.connect() as page:
+        latest = read_until(page, "history")
+    history, slots = latest["history"], rows(tmp_path / "slots.csv")
+    assert (history["slots"], history["width"], latest["slot"]["slot"]) == (300, 4, 299)
+    assert len(history["middles"]) <= POINTS
+    for column in ("generated", "delivered", "queued"):
+        assert 4 * sum(history["means"][column]) == sum(int(row[column]) for row in slots) > 0
+    assert latest["status"]["status"] == "complete"
+
+
+def test_an_open_page_gets_the_final_status_and_changes_no_result():
+    viewed = Viewed()
+    with ThreadPoolExecutor() as pool, ExitStack() as pages:
+        with viewed.served():
+            page = pages.enter_context(viewed.connect())
+            read_until(page, "commands")
+            final = pool.submit(read_until, page, "status", lambda status: "summary" in status)
+            result = viewed.run()
+        assert final.result()["status"]["summary"]["digest"] == result.digest
+    assert result.digest == bpmesh.run(SCENARIO, engine="memory").digest
+
+
+def test_a_page_that_reads_nothing_holds_up_neither_the_run_nor_the_exit():
+    viewed, stuck = Viewed(), socket.socket()
+    stuck.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)
+    with stuck:
+        with viewed.served():
+            # More than the buffers on the way can take.
+            viewed.feed.sinks[0]("agents", lambda: {"n0": "x" * 20_000_000})
+            stuck.connect(("127.0.0.1", viewed.url.port))
+            stuck.sendall(
+                f"GET /feed HTTP/1.1\r\nHost: {viewed.url.netloc}\r\nUpgrade: websocket\r\n"
+                "Connection: Upgrade\r\nSec-WebSocket-Version: 13\r\n"
+                f"Sec-WebSocket-Key: {'A' * 22}==\r\n\r\n".encode()
+            )
+            assert stuck.recv(12) == b"HTTP/1.1 101"
+            assert viewed.run().summary.slots == 300
+        assert "live view" not in [thread.name for thread in threading.enumerate()]
+
+
+@pytest.mark.parametrize("query", ["", "token=", "token=wrong", "token=%ff%00"])
+def test_without_the_token_a_page_only_watches(view, query):
+    with view.connect(query) as page:
+        assert read_until(page, "picture")["commands"] is False
+        assert "token" in ask(page, clock="pause")["error"]
+    assert not view.controls.paused
+
+
+def test_with_the_token_a_page_steers(view):
+    with view.connect() as page:
+        assert ask(page, id=7, clock="pause") == {"id": 7, "ok": True}
+        assert view.controls.paused
+        assert "slots_per_s" in ask(page, clock="pace", slots_per_s="fast")["error"]
+        page.send_binary(b"\xff")
+        assert "JSON object" in read_until(page, "reply")["reply"]["error"]
+
+
+def test_another_site_cannot_connect(view):
+    with pytest.raises(websocket.WebSocketBadStatusException, match="403"):
+        view.connect(origin="http://other.example")
+
+
+def test_a_host_name_needs_the_token_even_to_watch(view):
+    """The headers are those of a site whose name has come to mean this address."""
+    name = f"other.example:{view.url.port}"
+    with pytest.raises(websocket.WebSocketBadStatusException, match="403"):
+        view.connect("", host=name, origin=f"http://{name}")
+    with view.connect(host=name, origin=f"http://{name}") as page:
+        assert read_until(page, "commands")["commands"] is True
+
+
+def test_the_page_holds_no_token_and_each_run_has_its_own(view):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with direct.open(view.url.geturl()) as response:
+        assert response.headers["Content-Security-Policy"] == "frame-ancestors 'none'"
+        assert view.url.query.removeprefix("token=").encode() not in response.read()
+    with Viewed().served() as other:
+        assert other.url.query != view.url.query
+
+
+@pytest.mark.parametrize(
+    ("host", "announced"),
+    [("0.0.0.0", "127.0.0.1:80"), ("127.0.0.2", "127.0.0.2:80"), ("::", "[::1]:80")],
+)
+def test_the_address_is_one_for_a_browser_on_this_machine(host, announced):
+    assert local_address(host, 80) == announced
+
+
+def test_a_port_that_cannot_be_had_is_bad_input(view):
+    for port, cause in ((view.url.port, "Address already in use$"), (70000, "0 to 65535")):
+        with pytest.raises(InputError, match=f"port {port}: .*{cause}"):
+            Viewed().served(port=port).__enter__()
+
+
+def test_only_the_latest_faults_are_kept():
+    board = Board()
+    for slot in range(3 * MOST_FAULTS):
+        board.hear("event", Event(slot, "kill", "churn", "a")._asdict)
+        board.hear("event", Event(slot, "give-up", "agent", "b a")._asdict)
+    kept = json.loads(board.notes()["faults"]())
+    assert [fault["slot"] for fault in kept] == list(range(2 * MOST_FAULTS, 3 * MOST_FAULTS))

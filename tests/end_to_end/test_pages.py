@@ -1,0 +1,301 @@
+"""The live view and the report, in a real browser."""
+
+import json
+import re
+import signal
+from contextlib import contextmanager
+from itertools import pairwise
+
+import psutil
+import pytest
+from selenium.webdriver.support.ui import Select
+
+import bpmesh
+from bpmesh.engines import execute, make_launcher, prepare
+from bpmesh.report.writer import write_report
+from coordinator.controls import Controls
+from coordinator.errors import RunError
+from coordinator.observer import Observer
+from tests.end_to_end.browser import (
+    cells,
+    chromium,
+    console_errors,
+    find,
+    point_at,
+    requests,
+    texts,
+)
+from tests.running import background
+from tests.support import BPMESH, command, rows, wait_for
+
+IMAGE = "<img src=x onerror=alert(1)>"
+BOLD = "<b>&amp;</b>"
+NAMES = ["</script><!--", IMAGE, "constructor", BOLD]
+"""A line, with flows from one end to each of the last two nodes."""
+
+
+@pytest.fixture(scope="module")
+def running_browser():
+    with chromium(log_requests=True) as browser:
+        yield browser
+
+
+@pytest.fixture
+def browser(running_browser):
+    """An alert would make the next call to it raise."""
+    running_browser.get("about:blank")
+    requests(running_browser)
+    yield running_browser
+    assert console_errors(running_browser) == []
+    assert texts(running_browser, "img") == []
+
+
+@pytest.fixture
+def scenario(tmp_path):
+    links = [{"source": a, "target": b, "rate": 20} for a, b in pairwise(NAMES)]
+    mesh = {"nodes": [{"id": name} for name in NAMES], "links": links}
+    (tmp_path / "mesh.json").write_text(json.dumps(mesh))
+    file = tmp_path / "scenario.toml"
+    file.write_text(
+        f"""
+        slots = 120
+        topology.file = "mesh.json"
+        traffic.flows = [
+            {{ source = "{NAMES[0]}", destination = "{BOLD}", rate = 2, kind = "streaming" }},
+            {{ source = "{NAMES[0]}", destination = "constructor", rate = 2, kind = "bursty" }},
+        ]
+        """
+    )
+    return file
+
+
+@contextmanager
+def live_run(scenario, engine, out):
+    """Yields a `bpmesh run --live` that does not end by itself, and the URL that it printed."""
+    options = "--live", "--pace", 50, "--slots", 1_000_000, "--engine", engine, "--out", out
+    with background(out.with_name("log"), *BPMESH, "run", scenario, *options) as run:
+        yield run, run.until(lambda: re.search(r"live view: (\S+)\n", run.output))[1]
+
+
+def shows(browser, selector, text):
+    wait_for(lambda: any(text in shown for shown in texts(browser, selector)))
+
+
+def press(browser, selector):
+    wait_for(
+        lambda: find(browser, selector).is_enabled() and find(browser, selector).is_displayed()
+    )
+    find(browser, selector).click()
+
+
+def is_inked(browser, node):
+    """Whether the canvas is dark beside the middle of a node, as a dead one's badge is."""
+    *color, opacity = browser.execute_script(
+        "const { view } = stage, [x, y] = view.spots[stage.index.get(arguments[0])];"
+        "return [...view.pen.getImageData(x, y - 5 * view.unit, 1, 1).data]",
+        node,
+    )
+    return max(color) < 60 and opacity == 255
+
+
+def test_a_click_kills_a_node(browser, scenario, tmp_path):
+    out = tmp_path / "run"
+    with live_run(scenario, "process", out) as (run, url):
+        browser.get(url)
+        shows(browser, "#status", "running")
+        point_at(browser, "stage.view", IMAGE).click().perform()
+        shows(browser, "#about", f"{IMAGE} is up")
+        shows(browser, ".tip b", IMAGE)
+        agent = psutil.Process(int(texts(browser, "#about")[0].split()[-1]))
+        assert not is_inked(browser, IMAGE)
+
+        press(browser, "#kill")
+        shows(browser, "#about", f"{IMAGE} is dead")
+        assert is_inked(browser, IMAGE)
+        wait_for(lambda: not agent.is_running() or agent.status() == psutil.STATUS_ZOMBIE)
+        [[killed_at, *fault]] = wait_for(lambda: cells(browser, "#faults"))
+        assert fault == [f"kill {IMAGE}", "command"]
+        shows(browser, "#charts .annotation-text", "kill <img src")
+
+        # Behind the dead relay, packets pile up in the source.
+        Select(find(browser, "#finder select")).select_by_index(1)
+        wait_for(lambda: BOLD in [row[0] for row in cells(browser, "#queues")])
+        Select(find(browser, "#finder select")).select_by_index(2)
+        press(browser, "#pause")
+        shows(browser, "#status", "paused")
+        press(browser, "#restart")
+        shows(browser, "#notice", f"restart {IMAGE} takes effect at the next step")
+        press(browser, "#step")
+        shows(browser, "#about", f"{IMAGE} is up")
+        assert texts(browser, "#notice") == [""]
+        Select(find(browser, "#pace")).select_by_visible_text("5 slots/s")
+        wait_for(lambda: browser.execute_script("return connection.latest.status.pace") == 5)
+
+        run.process.send_signal(signal.SIGINT)
+        shows(browser, "#status", "interrupted")
+        assert run.end() == 130
+        assert "Traceback" not in run.output
+
+    kill, restart = rows(out / "faults.csv")
+    assert (kill["event"], kill["origin"], kill["subject"]) == ("kill", "command", IMAGE)
+    assert (f"{int(kill['slot']):,}", restart["event"]) == (killed_at, "restart")
+    last = len(rows(out / "slots.csv")) - 1
+    assert texts(browser, "#clock") == [f"slot {last:,} of 1,000,000"]
+    assert int(restart["slot"]) == last
+    origin = url.removeprefix("http").partition("/?")[0]
+    assert {asked.partition("?")[0] for asked in requests(browser)} == {
+        *(f"http{origin}/", f"ws{origin}/feed")
+    }
+
+
+def test_without_the_token_the_page_only_watches(browser, scenario, tmp_path):
+    with live_run(scenario, "memory", tmp_path / "run") as (run, url):
+        browser.get(url.partition("?")[0])
+        shows(browser, "#notice", "You can only watch")
+        shows(browser, "#links", f"{IMAGE} → constructor")
+        assert not find(browser, "#pause").is_enabled()
+        run.process.kill()
+        shows(browser, "#status", "disconnected")
+
+
+def open_report(browser, folder):
+    file = write_report(folder)
+    browser.get(file.as_uri())
+    wait_for(lambda: len(texts(browser, ".plot")) == len(texts(browser, ".plot .cartesianlayer")))
+    assert requests(browser) == [file.as_uri()]
+
+
+def tiles(browser):
+    return dict(zip(texts(browser, ".tile span"), texts(browser, ".tile b"), strict=True))
+
+
+def shown(cell, decimals=0):
+    """A table's cell as a number, give or take the page's rounding."""
+    return pytest.approx(float(cell), abs=0.51 * 10**-decimals)
+
+
+def read(text):
+    return float(text.replace(",", "").removesuffix("%"))
+
+
+def test_a_report_has_the_figures_of_its_folder(browser, scenario, tmp_path):
+    out = tmp_path / "run"
+    faults = [{"slot": 80, "action": "kill", "node": IMAGE}]
+    bpmesh.run(bpmesh.Scenario.load(scenario).replace({"faults": faults}), engine="memory", out=out)
+    assert command("report", out).stdout == f"{out / 'report.html'}\n"
+    open_report(browser, out)
+
+    summary, figures = json.loads((out / "summary.json").read_text()), tiles(browser)
+    for fate in ("generated", "delivered", "queued", "lost"):
+        assert read(figures[fate.capitalize()]) == summary["packets"][fate]
+    for kind, latency in summary["latency"].items():
+        assert read(figures[f"{kind.capitalize()} latency"]) == shown(latency, 1)
+    assert read(figures["Throughput"]) == shown(summary["throughput"], 3)
+    slots = rows(out / "slots.csv")
+    sent, capacity = (sum(int(slot[key]) for slot in slots) for key in ("sent", "capacity"))
+    assert read(figures["Rate used"]) == shown(100 * sent / capacity, 1)
+    assert summary["digest"] in texts(browser, "dd")
+
+    for row, flow in zip(cells(browser, "#flows"), rows(out / "flows.csv"), strict=True):
+        assert row[:8] == list(flow.values())[:8]
+        assert read(row[-1]) == shown(flow["composite_latency"], 1)
+    totals = [sum(read(row[at]) for row in cells(browser, "#overhead")) for at in range(2, 6)]
+    assert totals == [
+        summary["control"][view][unit]
+        for view in ("air", "socket")
+        for unit in ("messages", "bytes")
+    ]
+    backlog = browser.execute_script("return document.querySelectorAll('.plot')[1].data[0].y")
+    assert backlog == [int(slot["queued"]) for slot in slots]
+
+    assert cells(browser, "#faults")[0][:3] == ["80", "kill", IMAGE]
+    assert "kill <img src…" in texts(browser, ".annotation-text")
+    assert f"to {BOLD}, from {NAMES[0]}" in texts(browser, "#routes option")
+    everything = find(browser, "#routes canvas").screenshot_as_png
+    Select(find(browser, "#routes select")).select_by_index(1)
+    assert find(browser, "#routes canvas").screenshot_as_png != everything
+    press(browser, "#links th:nth-child(4) button")
+    press(browser, "#links th:nth-child(4) button")
+    carried = [int(link["sent"]) for link in rows(out / "links.csv")]
+    assert [read(row[3]) for row in cells(browser, "#links")] == sorted(filter(None, carried))
+
+
+class Breaker(Observer):
+    def slot(self, record):
+        if record.totals.slot == 9:
+            raise RunError(f"{IMAGE} crashed")
+
+
+@pytest.mark.parametrize(
+    ("status", "words"),
+    [("interrupted", "after 0 of 120 slots"), ("failed", f"\n{IMAGE} crashed")],
+)
+def test_a_run_that_ended_early_has_a_report(browser, scenario, tmp_path, status, words):
+    world, controls = prepare(bpmesh.Scenario.load(scenario), "memory"), Controls()
+    if status == "interrupted":
+        controls.stop()
+    with pytest.raises((KeyboardInterrupt, RunError)):
+        execute(
+            world, make_launcher(world, "memory"), tmp_path / "run", False, [Breaker()], controls
+        )
+    open_report(browser, tmp_path / "run")
+    assert texts(browser, "#status") == [status]
+    assert words in texts(browser, ".warning")[0]
+    assert len(cells(browser, "#flows")) == 2
+
+
+def test_a_comparison_and_its_runs_on_the_fast_engine(browser, scenario, tmp_path):
+    out = tmp_path / "comparison"
+    assert command("compare", scenario, "--engine", "fast", "--out", out).returncode == 0
+    open_report(browser, out)
+    runs = rows(out / "comparison.csv")
+    assert texts(browser, "#figures th")[1:] == [run["selection"] for run in runs]
+    figures = {row[0].split()[0]: [*map(read, row[1:])] for row in cells(browser, "#figures")}
+    assert figures["Delivered"] == [int(run["delivered"]) for run in runs]
+    assert figures["Bursty"] == [shown(run["bursty_latency"], 1) for run in runs]
+    assert len(texts(browser, "#routes canvas")) == 3
+
+    (out / runs[-1]["selection"] / "summary.json").unlink()
+    assert "Only 2 of 3 runs" in write_report(out).read_text("utf-8")
+
+    open_report(browser, out / "maxu")
+    assert read(tiles(browser)["Delivered"]) == int(runs[0]["delivered"])
+    assert {"Faults", "Control overhead"}.isdisjoint(texts(browser, "h2"))
+
+
+def test_a_study_shows_its_schemes_side_by_side(browser, tmp_path):
+    file, out = tmp_path / "study.toml", tmp_path / "study"
+    file.write_text(
+        f"""
+        title = "{IMAGE}"
+        engine = "memory"
+        seeds = 2
+        scenario = {{ slots = 30, topology.nodes = 6, traffic.model = "streaming" }}
+        grid = {{ traffic.rate = [1, 4], routing.bias = ["rate", "hops"] }}
+        [schemes]
+        "{BOLD}" = {{ routing.selection = "maxu" }}
+        "{IMAGE}" = {{ routing.selection = "exclusive" }}
+        """
+    )
+    assert command("sweep", file, "--out", out, "--workers", 1).returncode == 0
+    open_report(browser, out)
+    assert texts(browser, "h1") == [IMAGE]
+    assert set(texts(browser, ".legendtext")) == {BOLD, IMAGE}
+    means = [mean for mean in rows(out / "means.csv") if mean["metric"] == "latency.streaming"]
+    assert [read(cell) for row in cells(browser, "#means") for cell in row[2:]] == [
+        shown(mean["mean"], 1) for mean in means
+    ]
+    Select(find(browser, "select")).select_by_index(1)
+    assert browser.execute_script("return document.querySelector('.plot').data[0].y") == [
+        shown(mean["mean"], 5)
+        for mean in means
+        if (mean["scheme"], mean["routing.bias"]) == (BOLD, "hops")
+    ]
+
+    journal = (out / "journal.jsonl").read_text().splitlines(keepends=True)
+    failure = {"run": json.loads(journal[1])["run"], "error": IMAGE}
+    (out / "journal.jsonl").write_text(f"{journal[0]}{json.dumps(failure)}\n")
+    open_report(browser, out)
+    assert texts(browser, "#status") == ["incomplete"]
+    assert "14 of 16 runs are not done" in texts(browser, ".warning")[0]
+    assert cells(browser, "#failures")[0][-1] == IMAGE

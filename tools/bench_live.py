@@ -1,0 +1,86 @@
+"""How much the live view slows a run: python -m tools.bench_live
+
+Each round runs one scenario three times: without the live view, with it but no page open, and
+with the page open in headless Chromium on this same machine. The order turns from round to round.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+from typing import Any, NamedTuple
+
+from bpmesh import Result
+from tests.end_to_end.browser import chromium, console_errors, texts
+from tests.support import BPMESH, wait_for
+
+MODES = ("off", "no page", "page open")
+MOST_SLOWDOWN = 0.10
+
+
+class Timing(NamedTuple):
+    slots_s: float
+    command_s: float
+    digest: str
+
+
+def measure(mode: str, arguments: list[str], browser: Any) -> Timing:
+    with tempfile.TemporaryDirectory() as out:
+        command = [*BPMESH, "run", "--out", out, *arguments, *(["--live"] if mode != "off" else [])]
+        began = time.monotonic()
+        with subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+        ) as run:
+            said = []
+            for line in run.stderr or ():
+                said.append(line)
+                if mode == "page open" and line.startswith("live view: "):
+                    browser.get(line.split()[-1])
+        command_s = time.monotonic() - began
+        if run.returncode:
+            sys.exit("".join(said))
+        if mode == "page open":
+            wait_for(lambda: texts(browser, "#status") == ["complete"], 30)
+            if errors := console_errors(browser):
+                sys.exit("\n".join(errors))
+            browser.get("about:blank")
+        summary = Result.load(Path(out)).summary
+    return Timing(summary.timing.slots_s, command_s, summary.digest)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--nodes", default="100")
+    parser.add_argument("--slots", default="300")
+    parser.add_argument("--engine", default="process")
+    parser.add_argument("--rounds", type=int, default=3)
+    asked = parser.parse_args()
+    arguments = ["--nodes", asked.nodes, "--slots", asked.slots, "--engine", asked.engine]
+
+    rounds: list[dict[str, Timing]] = []
+    with chromium() as browser:
+        browser.get("about:blank")
+        for turn in range(asked.rounds):
+            order = MODES[turn % 3 :] + MODES[: turn % 3]
+            rounds.append({mode: measure(mode, arguments, browser) for mode in order})
+            times = (f"{mode} {rounds[-1][mode].slots_s:.2f} s" for mode in MODES)
+            print(f"round {turn + 1}, slots:", ", ".join(times), flush=True)
+
+    worst = 0.0
+    for mode in MODES[1:]:
+        slots = median(one[mode].slots_s / one["off"].slots_s - 1 for one in rounds)
+        whole = median(one[mode].command_s / one["off"].command_s - 1 for one in rounds)
+        print(f"{mode}: slots {slots:+.1%}, whole command {whole:+.1%} (medians)")
+        worst = max(worst, slots)
+    if len({timing.digest for one in rounds for timing in one.values()}) > 1:
+        sys.exit("the digests differ")
+    print("all digests are the same")
+    if worst >= MOST_SLOWDOWN:
+        sys.exit(f"the slots took {MOST_SLOWDOWN:.0%} longer or more")
+
+
+if __name__ == "__main__":
+    main()
