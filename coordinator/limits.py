@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from coordinator.errors import InputError
 
 MIB = 2**20
-MAX_TOML_BYTES = 2 * MIB
+MAX_TOML_BYTES = MIB
 MAX_TOPOLOGY_BYTES = 32 * MIB
 MAX_TABLE_BYTES = 64 * MIB
 MAX_LINES = 4_000_000
@@ -22,7 +22,7 @@ MAX_NODES = 100_000
 MAX_LINKS = 200_000
 """As a file lists them, or as a radio range gives them."""
 MAX_FLOWS = 50_000
-MAX_LISTED_FLOWS = 10_000
+MAX_LISTED_FLOWS = 5_000
 """In a scenario itself, which must stay small enough to be read back from a run folder."""
 MIN_RATE = 0.001
 """The least long-term rate. Below it, a link's weight would round to zero."""

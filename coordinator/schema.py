@@ -49,7 +49,7 @@ class UnknownKeyError(ValueError):
     def __init__(self, key: str, known: list[str]) -> None:
         hint = suggest(key, known) or f"; the keys here are {', '.join(known)}"
         super().__init__(f"unknown key{hint}")
-        self.key = key
+        self.key = key[:60]
 
 
 class Table(BaseModel):

@@ -250,6 +250,8 @@ def _split(line: str, separator: str) -> list[str]:
     if separator != SPACES:
         reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
         return [cell.strip() for cell in next(reader, [])]
+    if '"' not in line and "{" not in line and "#" not in line:
+        return line.split()
     found = _SPACED_CELL.finditer(line)
     return [cell[cell.lastindex] for cell in found if cell.lastindex]
 

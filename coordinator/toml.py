@@ -33,7 +33,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         try:
             keys = tomllib.loads(text)
         except ValueError as error:
-            raise InputError(f"not valid TOML: {error}{_hint(text, str(error))}") from None
+            raise InputError(
+                f"not valid TOML: {str(error)[-200:]}{_hint(text, str(error))}"
+            ) from None
         except RecursionError:
             raise InputError(_TOO_DEEP) from None
         _check_depth(keys)

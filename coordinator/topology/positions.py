@@ -82,7 +82,7 @@ def read_positions(
         return Positions(values[:, :2], meaning != "plane")
     if (flat := np.isnan(values[:, 2]) & ~unusable).any():
         values[flat, 2] = 0
-        remarks.assumed.append(f"z is taken as 0 for {count(flat.sum(), 'node')}")
+        remarks.assumed.append(f"z is taken as 0 for {count(int(flat.sum()), 'node')}")
     return Positions(values, False)
 
 

@@ -146,6 +146,13 @@ def test_missing_positions_and_shared_spots_choose_the_interference(tmp_path):
     assert "No position for 1 node" in partial.mesh.notes[0]
 
 
+def test_heights_that_only_some_nodes_have(tmp_path):
+    nodes = [{"id": "a", "pos": "1,2,3"}, {"id": "b", "position": {"x": 4, "y": 5}}]
+    mesh = read(tmp_path, document(("a", "b", {"rate": 1}), nodes=nodes)).mesh
+    assert mesh.positions.tolist() == [[1, 2, 3], [4, 5, 0]]
+    assert mesh.notes == ("Z is taken as 0 for 1 node.",)
+
+
 @pytest.mark.parametrize("value", [float("nan"), float("inf"), -1, 1e7, True, "fast", [1]])
 @pytest.mark.parametrize("key", ["rate", "source_tq"])
 def test_impossible_numbers_are_refused_with_their_place(tmp_path, key, value):

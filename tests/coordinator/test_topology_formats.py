@@ -69,7 +69,8 @@ def test_edge_lists(tmp_path, text):
     assert "ETX" in mesh.notes[-1]
 
 
-def test_nodes_called_u_and_v_are_no_header(tmp_path):
+def test_names_in_an_edge_list_are_not_taken_for_a_header_or_positions(tmp_path):
+    assert read(tmp_path, "hub 1\nhub 2\n").mesh.ids == ("hub", "1", "2")
     assert read(tmp_path, "u v\nv w\n").mesh.ids == ("u", "v", "w")
 
 

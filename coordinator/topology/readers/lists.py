@@ -70,15 +70,19 @@ def _check_first_row(cells: list[str], line: int) -> None:
 
 def _are_edges(rows: Rows, topology: Topology) -> bool:
     first, second, *rest = zip(*(row for _, row in rows), strict=True)
-    if len(rest) > 2 or not all(map(is_number, itertools.chain(second, *rest))):
+    if len(rest) > 2 or not all(map(is_number, set(second).union(*rest))):
         return topology.range is None or len(rest) > 2
     if topology.range is not None:
         return False
     if topology.file and _EDGE_SUFFIXES & {suffix.lower() for suffix in topology.file.suffixes}:
         return True
-    if not all(without_point(cell).isdigit() for cell in second) or not any(map(is_number, first)):
+    if not all(without_point(cell).isdigit() for cell in set(second)):
         return False
-    if not rest or len(set(first)) < len(first) or _chained(first, second):
+    if not rest or len(set(first)) < len(first):
+        return True
+    if not any(map(is_number, first)):
+        return False
+    if _chained(first, second):
         return True
     raise InputError(
         "could be links (source, target, value) or positions (id, x, y); for positions set "
