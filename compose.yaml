@@ -1,0 +1,65 @@
+# A mesh with one container per node. docs/containers.md explains the variables.
+#
+#   docker compose up
+#   NODES=50 docker compose up
+#   PACE=5 docker compose up
+#   SCENARIO=my/scenario.toml NODES=20 docker compose up
+
+x-confined: &confined
+  image: ${BPMESH_IMAGE:-bpmesh}
+  pull_policy: never
+  read_only: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  # No name outside the mesh resolves, so no stranger is taken for a service that has ended.
+  dns: 127.0.0.1
+
+services:
+  coordinator:
+    <<: *confined
+    pull_policy: build
+    build:
+      context: .
+      dockerfile: compose/Dockerfile
+      args: [BASE_IMAGE]
+    command: >-
+      start-coordinator --private-network --broker mqtt://broker
+      --live --live-host 0.0.0.0 --live-port ${LIVE_PORT:-8550}
+    # start-coordinator gives up root, and these rights, before it runs bpmesh.
+    user: root
+    cap_add: [CHOWN, SETGID, SETUID]
+    environment:
+      NODES: ${NODES:-12}
+      SCENARIO: ${SCENARIO:-}
+      SCENARIO_DIR: ${SCENARIO_DIR:-}
+      CHECKOUT: ${PWD:-}
+      PACE: ${PACE:-}
+      OPTIONS: ${OPTIONS:-}
+    volumes:
+      - .:/checkout:ro
+      - ./runs:/work/runs
+      - ${SCENARIO_DIR:-.}:/scenarios:ro
+    tmpfs: [/tmp]
+    networks: [mesh, published]
+    ports: ["127.0.0.1:${LIVE_PORT:-8550}:${LIVE_PORT:-8550}"]
+
+  broker:
+    <<: *confined
+    command: start-broker
+    depends_on: [coordinator]
+    networks: [mesh, published]
+    ports: ["127.0.0.1:${BROKER_PORT:-1883}:1883"]
+
+  agent:
+    <<: *confined
+    command: start-agent --private-network
+    depends_on: [coordinator, broker]
+    deploy:
+      replicas: ${NODES:-12}
+    networks: [mesh]
+
+networks:
+  mesh:
+    internal: true
+  # Docker publishes no port from an internal network.
+  published: {}

@@ -1,0 +1,65 @@
+# The mesh on Docker Swarm. On a manager, in the checkout, with the image on every host:
+#
+#   bpmesh key mesh.key && mkdir -p runs
+#   NODES=20 docker stack deploy --compose-file compose/stack.yaml mesh
+#   docker service logs --follow --raw mesh_coordinator
+#   docker stack rm mesh
+#
+# It publishes no port, because Swarm cannot bind one to loopback.
+version: "3.8"
+
+x-confined: &confined
+  image: ${BPMESH_IMAGE:-bpmesh}
+  read_only: true
+  cap_drop: [ALL]
+  networks: [mesh]
+  secrets: [key]
+
+services:
+  coordinator:
+    <<: *confined
+    command: start-coordinator --key /run/secrets/key --wait 120
+    # start-coordinator gives up root, and these rights, before it runs bpmesh.
+    user: root
+    cap_add: [CHOWN, SETGID, SETUID]
+    environment:
+      NODES: ${NODES:-12}
+      SCENARIO: ${SCENARIO:-}
+      SCENARIO_DIR: ${SCENARIO_DIR:-}
+      CHECKOUT: ${PWD:-}
+      PACE: ${PACE:-}
+      OPTIONS: ${OPTIONS:-}
+    volumes:
+      - ..:/checkout:ro
+      - ../runs:/work/runs
+      - ${SCENARIO_DIR:-..}:/scenarios:ro
+    deploy:
+      endpoint_mode: dnsrr
+      placement:
+        constraints: ["${COORDINATOR_ON:-node.role==manager}"]
+      restart_policy:
+        condition: none
+
+  agent:
+    <<: *confined
+    # Swarm starts services in any order, so an agent waits for the coordinator.
+    command:
+      - sh
+      - -c
+      - >-
+        exec bpmesh-agent --coordinator tcp://coordinator:5550 --key /run/secrets/key
+        --name "$$(hostname)" --wait 120
+    deploy:
+      endpoint_mode: dnsrr
+      replicas: ${NODES:-12}
+      restart_policy:
+        condition: none
+
+networks:
+  mesh:
+    driver: overlay
+    internal: true
+
+secrets:
+  key:
+    file: ${KEY:-../mesh.key}
