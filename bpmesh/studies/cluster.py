@@ -11,6 +11,7 @@ from typing import Any
 import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
+from distributed.comm.addressing import get_address_host_port
 
 from coordinator.errors import InputError, RunError
 
@@ -37,13 +38,25 @@ def connect(scheduler: str | None, workers: int | None, runs: int) -> Iterator[C
         if scheduler is None:
             client = _start_local(stack, min(workers or CPU_COUNT, runs))
         else:
+            _check_address(scheduler)
             try:
                 client = _client(stack, scheduler)
-            except (ValueError, TypeError) as error:
-                raise InputError(f"{scheduler}: is no scheduler's address: {error}") from None
             except OSError as error:
-                raise RunError(f"{scheduler}: no Dask scheduler answers: {error}") from None
+                raise RunError(f"{scheduler}: cannot reach the scheduler: {error}") from None
         yield client
+
+
+def _check_address(scheduler: str) -> None:
+    """A `Client` that fails on its address hangs for a minute when the program ends."""
+    try:
+        host, port = get_address_host_port(scheduler)
+    except (ValueError, NotImplementedError):
+        host, port = "", 0
+    if not host or not 0 < port < 2**16:
+        raise InputError(f"scheduler: should be like tcp://HOST:8786 (got {scheduler!r})")
+    certified = dask.config.get("distributed.comm.tls.client.cert", None)
+    if scheduler.startswith(("tls://", "wss://")) and not certified:
+        raise InputError(f"{scheduler}: needs distributed.comm.tls in Dask's configuration")
 
 
 def _client(stack: ExitStack, scheduler: str | LocalCluster) -> Client:
@@ -86,12 +99,14 @@ def _start_local(stack: ExitStack, workers: int) -> Client:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Dask logs tracebacks for what it recovers from. What it cannot, we report ourselves."""
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
+    loggers = map(logging.getLogger, ("distributed", "distributed.client"))
+    levels = {logger: logger.level for logger in loggers}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             yield
     finally:
-        logger.setLevel(level)
+        for logger, level in levels.items():
+            logger.setLevel(level)

@@ -6,6 +6,7 @@ import queue
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 
 from distributed import Client, Future, KilledWorker
 
@@ -105,8 +106,10 @@ class Dispatcher:
 
 
 def _lost(error: BaseException) -> RunError:
+    if isinstance(error, CancelledError | OSError):
+        return RunError("lost the scheduler; finished runs are kept, and the same command resumes")
     cause = " ".join(f"{type(error).__name__}: {error}".split())
     return RunError(
-        f"the cluster failed ({cause:.300}); its scheduler must stay up, and it and all workers "
+        f"the cluster failed ({cause:.300}); the scheduler and all workers "
         "need this bpmesh installed"
     )

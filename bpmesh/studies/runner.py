@@ -1,5 +1,6 @@
 """Running what is left of a study."""
 
+import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -8,6 +9,8 @@ from bpmesh.studies.plan import Study
 from bpmesh.studies.results import StudyResult, write_tables
 from bpmesh.studies.study_file import read_study
 from coordinator.errors import InputError
+
+MAX_WORKERS_PER_CORE = 8
 
 
 def open_study(source: Path, out: Path | None, engine: str | None) -> tuple[Study, Path]:
@@ -27,8 +30,9 @@ def open_study(source: Path, out: Path | None, engine: str | None) -> tuple[Stud
 def check_cluster(workers: int | None, scheduler: str | None) -> None:
     if workers is not None and scheduler is not None:
         raise InputError("give either workers, to start them here, or a scheduler that has its own")
-    if workers is not None and workers < 1:
-        raise InputError(f"workers: should be at least 1 (got {workers})")
+    most = MAX_WORKERS_PER_CORE * (os.cpu_count() or 1)
+    if workers is not None and not 1 <= workers <= most:
+        raise InputError(f"workers: should be at least 1, and here at most {most} (got {workers})")
 
 
 def run_study(

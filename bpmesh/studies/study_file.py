@@ -71,15 +71,19 @@ def read_study(path: Path, changes: Keys | None = None) -> Study:
 
 
 def _check_kind(keys: Keys) -> None:
-    """A later format, or a scenario in place of a study, explains any unknown key."""
-    if keys.get("format", FORMAT) != FORMAT:
-        raise InputError(f"format: this bpmesh reads format {FORMAT}, not {shown(keys['format'])}")
+    """Tell a file that is no study of this format from a study with a wrong key."""
+    if not keys:
+        raise InputError("is empty; a study needs a [grid], [schemes] or at least seeds")
+    if type(found := keys.get("format")) is int and found != FORMAT:
+        raise InputError(f"format: this bpmesh reads format {FORMAT}, not {found}")
     for key in keys:
         if key in Scenario.model_fields and key not in ("format", "seed"):
             raise InputError(f"{key}: is a scenario's key; put it under [scenario] or [grid]")
 
 
 def _study(written: StudyFile, path: Path) -> Study:
+    if any("\ufffd" in name for name in (written.title or "", *written.schemes)):
+        raise InputError("the title or a scheme's name cannot be read; save the file as UTF-8")
     seeds = written.seeds if isinstance(written.seeds, list) else [*range(1, written.seeds + 1)]
     _distinct("seeds", seeds)
     grid = _grid(written.grid)

@@ -18,8 +18,8 @@ def read(tmp_path):
     return read
 
 
-def test_an_empty_file_is_the_default_scenario_over_ten_seeds(read):
-    plan = read("").plan
+def test_defaults(read):
+    plan = read("format = 1").plan
     assert (plan.title, plan.engine, plan.schemes) == ("study", "fast", ["maxu"])
     assert plan.seeds == list(range(1, 11))
     assert plan.scenarios == [[{}]]
@@ -59,6 +59,11 @@ def test_spelling_does_not_make_another_study(read, text, encoding):
     assert read(text, encoding).plan.change_from(plain) is None
 
 
+def test_a_name_in_an_unknown_code_page_is_not_guessed(read):
+    with pytest.raises(InputError, match="save the file as UTF-8"):
+        read('[schemes]\n"最短路径" = {}', "gbk")
+
+
 def test_lists_and_whole_tables_can_be_grid_values(read):
     plan = read(
         """
@@ -88,6 +93,7 @@ def test_a_scenario_file_brings_its_own_files_and_they_count_by_content(read, tm
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("", "is empty"),
         ("seeds = ", "not valid TOML"),
         ("format = 2\nnovelty = 1", "format: this bpmesh reads format 1, not 2"),
         ("seed = 3", "seed: unknown key; did you mean 'seeds'?"),

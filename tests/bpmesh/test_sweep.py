@@ -226,6 +226,14 @@ def test_other_peoples_folders_and_options_at_odds_are_refused(tmp_path):
     assert sorted(file.name for file in tmp_path.iterdir()) == ["mesh.json", "study.toml"]
 
 
+@pytest.mark.parametrize(
+    "address", ["", "127.0.0.1", "127.0.0.1:99999", "bogus://127.0.0.1:1", "tls://127.0.0.1:1"]
+)
+def test_a_malformed_address_is_bad_input(tmp_path, address):
+    with pytest.raises(bpmesh.InputError, match=r"should be like tcp://|Dask's configuration"):
+        bpmesh.sweep(write_study(tmp_path), out=tmp_path / "out", scheduler=address)
+
+
 def test_versions_are_never_mixed(tmp_path, cluster):
     folder = shutil.copytree(ROOT / "tests/bpmesh/study-format-1", tmp_path / "old")
     plan = json.loads((folder / "study.json").read_text()) | {"versions": {"numpy": "1.0"}}
