@@ -11,8 +11,11 @@ from coordinator.text import UNREADABLE, naming, read_text
 
 _KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
 # tomllib takes time and memory by the square of the parts of one key.
-_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{limits.MAX_NESTING}}}")
-_TOO_DEEP = f"has more than {limits.MAX_NESTING} levels of nesting, which is the limit"
+_DEEP_KEY = re.compile(
+    rf"(?m)(?:^|[\[{{,])[ \t]*+{_KEY_PART}[ \t]*+"
+    rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{limits.MAX_TOML_NESTING}}}"
+)
+_TOO_DEEP = f"has more than {limits.MAX_TOML_NESTING} levels of nesting, which is the limit"
 _HINTS = {
     UNREADABLE: "save the file as UTF-8",
     "[“”„‘’]": "it has curly quotes; use straight ones",
@@ -51,7 +54,7 @@ def _hint(text: str, message: str) -> str:
 
 def _check_depth(keys: dict[str, Any]) -> None:
     level: list[Any] = [keys]
-    for _ in range(limits.MAX_NESTING):
+    for _ in range(limits.MAX_TOML_NESTING):
         inside = (item.values() if isinstance(item, dict) else item for item in level)
         level = [value for values in inside for value in values if isinstance(value, dict | list)]
     if level:

@@ -1,6 +1,6 @@
 """How the time to load a topology file grows from 1,000 to 10,000 nodes, in each format.
 
-Run it as `python tools/bench_load.py`. Times are CPU seconds, the best of three.
+Run it as `python tools/bench_load.py`. Times are CPU seconds, the best of five.
 """
 
 import gc
@@ -37,7 +37,7 @@ def positions(mesh: Mesh) -> bytes:
 def seconds(file: Path, radio_range: float | None) -> float:
     scenario = Scenario(topology={"file": file, "range": radio_range}, traffic={"flows": 40})
     timer = timeit.Timer(lambda: build_world(scenario, "fast"), gc.enable, time.process_time)
-    return min(timer.repeat(repeat=3, number=1))
+    return min(timer.repeat(repeat=5, number=1))
 
 
 def main() -> None:

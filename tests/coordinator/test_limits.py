@@ -39,7 +39,7 @@ def test_files_over_a_limit(tmp_path, case):
 
 @pytest.mark.parametrize("text", ["a." * 100 + "a = 1", "a = " + "[" * 70 + "]" * 70])
 def test_deep_scenarios(tmp_path, text):
-    assert "64 levels of nesting" in refusal(Scenario.load, saved(tmp_path, text))
+    assert "12 levels of nesting" in refusal(Scenario.load, saved(tmp_path, text))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on memory")
