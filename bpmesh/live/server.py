@@ -116,7 +116,7 @@ async def _serve(
     server.stop()
     streams = [viewer.stream for viewer in viewers]
     for viewer in list(viewers):
-        viewer.update(at_once=True)
+        viewer.update(always=True)
         viewer.close(1000)
     deadline = time.monotonic() + _FAREWELL_S
     while time.monotonic() < deadline and not all(stream.closed() for stream in streams):

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import hmac
 import ipaddress
-import time
 from typing import cast
 
 import msgspec
@@ -15,8 +14,6 @@ from tornado.websocket import WebSocketClosedError, WebSocketHandler
 from bpmesh.feed import Feed, Json
 from bpmesh.live.board import Board, Note
 
-_HISTORY_EVERY_S = 1.0
-"""Charts cost a browser more than all else."""
 _NO_TOKEN = {"id": None, "ok": False, "error": "commands need the token of this run"}
 
 
@@ -34,7 +31,6 @@ class Viewer(WebSocketHandler):
         self._token = token
         self._viewers = viewers
         self._sent: dict[str, Note] = {}
-        self._history_at = 0.0
         self._writing: asyncio.Future[None] | None = None
 
     def prepare(self) -> None:
@@ -46,7 +42,7 @@ class Viewer(WebSocketHandler):
     def open(self, *args: str, **kwargs: str) -> None:
         self._viewers.add(self)
         self._send({"commands": self._commands})
-        self.update(at_once=True)
+        self.update(always=True)
 
     def on_close(self) -> None:
         self._viewers.discard(self)
@@ -60,16 +56,12 @@ class Viewer(WebSocketHandler):
         if self._writing is not None:
             await asyncio.wait([self._writing])  # One that does not read is not read either.
 
-    def update(self, at_once: bool = False) -> None:
+    def update(self, always: bool = False) -> None:
         """Send what has changed. A page that has yet to take the last update misses this one."""
-        if not at_once and self._writing is not None and not self._writing.done():
+        if not always and self._writing is not None and not self._writing.done():
             return
-        notes, now = self._board.notes(), time.monotonic()
+        notes = self._board.notes()
         news = {topic: note for topic, note in notes.items() if self._sent.get(topic) is not note}
-        if not at_once and now < self._history_at + _HISTORY_EVERY_S:
-            news.pop("history", None)
-        if "history" in news:
-            self._history_at = now
         if news:
             self._sent |= news
             self._send({topic: msgspec.Raw(note()) for topic, note in news.items()})

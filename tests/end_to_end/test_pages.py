@@ -113,7 +113,7 @@ def test_a_click_kills_a_node(browser, scenario, tmp_path):
         shows(browser, "#about", f"{IMAGE} is dead")
         assert is_inked(browser, IMAGE)
         wait_for(lambda: not agent.is_running() or agent.status() == psutil.STATUS_ZOMBIE)
-        [[killed_at, *fault]] = wait_for(lambda: cells(browser, "#faults"))
+        [[killed_at, *fault]] = cells(browser, "#faults")
         assert fault == [f"kill {IMAGE}", "command"]
         shows(browser, "#charts .annotation-text", "kill <img src")
 

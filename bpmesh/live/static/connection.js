@@ -1,7 +1,7 @@
 // The page's end of the websocket. It keeps the latest on each topic, and sends commands.
 
 class Connection {
-  // `changed` gets the Set of topics with news, at most once for each frame that is drawn.
+  // `changed` gets the topics with news: none, if it is the connection's own state that changed.
   constructor(changed) {
     this.latest = { faults: [], agents: {}, status: { status: "connecting" } };
     this.open = false;
@@ -9,7 +9,6 @@ class Connection {
     this.waiting = new Map(); // The commands without a reply so far, by id.
     this.refusal = "";
     this.count = 0;
-    this.news = new Set();
     this.changed = changed;
 
     const scheme = location.protocol === "https:" ? "wss" : "ws";
@@ -22,11 +21,11 @@ class Connection {
         this.waiting.delete(reply.id);
         this.refusal = reply.error ?? "";
       }
-      this.announce(...Object.keys(topics));
+      changed(Object.keys(topics));
     };
     this.socket.onclose = () => {
       [this.open, this.closed] = [false, true];
-      this.announce();
+      changed([]);
     };
   }
 
@@ -35,17 +34,6 @@ class Connection {
     this.waiting.set(id, keys);
     this.refusal = "";
     this.socket.send(JSON.stringify({ id, ...keys }));
-    this.announce();
-  }
-
-  announce(...topics) {
-    if (!this.news.size) {
-      requestAnimationFrame(() => {
-        const news = this.news;
-        this.news = new Set();
-        this.changed(news);
-      });
-    }
-    for (const topic of ["connection", ...topics]) this.news.add(topic);
+    this.changed([]);
   }
 }

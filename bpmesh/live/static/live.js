@@ -3,9 +3,8 @@
 const LEAST_FULL_BACKLOG = 20;
 
 class Stage {
-  constructor(connection) {
+  constructor() {
     const { picture, topology } = connection.latest;
-    this.connection = connection;
     this.ids = picture.ids;
     this.index = new Map(this.ids.map((id, node) => [id, node]));
     this.destinations = [...new Set(topology.flows.map((flow) => this.index.get(flow.destination)))]
@@ -41,7 +40,7 @@ class Stage {
   select(node) {
     this.selected = node;
     this.finder.selectedIndex = node === null ? 0 : node + 1;
-    this.connection.announce("slot");
+    redraw(true);
   }
 
   follows(destination) {
@@ -49,12 +48,12 @@ class Stage {
   }
 
   backlog(node) {
-    return queuesOf(this.connection.latest.slot, this.ids[node])
+    return queuesOf(connection.latest.slot, this.ids[node])
       .reduce((sum, [destination, packets]) => sum + (this.follows(destination) ? packets : 0), 0);
   }
 
   show() {
-    const { slot } = this.connection.latest;
+    const { slot } = connection.latest;
     const node = (id) => this.index.get(id);
     const links = sendingLinks(slot)
       .filter(({ loads }) => loads.some(({ destination }) => this.follows(destination)));
@@ -81,18 +80,46 @@ class Stage {
   }
 }
 
+// Gives a function that asks for `draw`. The browser often shares its cores with the run, so it
+// rests between drawings: for longer when the run has no pace, and when drawing is slow.
+function rationed(draw, pacedMs, unpacedMs) {
+  let [drawnAt, tookMs, timer, frame] = [-Infinity, 0, 0, 0];
+  const drawSoon = () => {
+    frame ||= requestAnimationFrame(() => {
+      clearTimeout(timer);
+      [frame, drawnAt] = [0, performance.now()];
+      draw();
+      tookMs = performance.now() - drawnAt;
+    });
+  };
+  return (urgent) => {
+    const { paused, pace, summary } = connection.latest.status;
+    const wait = drawnAt + Math.max(pace ? pacedMs : unpacedMs, 10 * tookMs) - performance.now();
+    clearTimeout(timer);
+    if (urgent || paused || summary || wait <= 0) drawSoon();
+    else timer = setTimeout(drawSoon, wait);
+  };
+}
+
 let stage = null;
-const connection = new Connection((news) => {
+const redraw = rationed(() => {
   const { latest } = connection;
-  if (!stage && latest.topology) stage = new Stage(connection);
+  if (!stage && latest.topology) stage = new Stage();
   showStatus(connection);
   showNode(connection, stage?.ids[stage.selected]);
-  if (news.has("status")) showPace(latest.status.pace);
-  if (news.has("slot") || news.has("topology")) stage?.show();
-  if (news.has("faults")) showFaults(latest.faults);
-  if (news.has("history")) showCharts(latest);
+  showFaults(latest.faults);
+  stage?.show();
+}, 150, 550);
+const replot = rationed(() => showCharts(connection.latest), 1000, 3000);
+
+const connection = new Connection((news) => {
+  const { status, history } = connection.latest;
+  const steered = news.includes("status");
+  if (steered) showPace(status.pace);
+  if (history && (steered || news.includes("history"))) replot(steered);
+  redraw(steered || !news.includes("slot"));
 });
-connection.announce("status", "faults");
+showPace();
 
 document.title = "Live view · bpmesh";
 byId("pause").onclick = () =>

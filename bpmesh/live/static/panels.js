@@ -83,7 +83,7 @@ function showNode(connection, id) {
   byId("restart").hidden = state !== "dead";
   const agent = chosen && state !== "dead" && own(agents, id);
   setText("about", chosen
-    ? `${id} is ${state}` + (agent ? `, played by ${agent}` : "")
+    ? `${id} is ${state}` + (agent ? ` · agent: ${agent}` : "")
     : "Click a node to see its queues, or to kill it.");
   const longest = largest(queues.map(([, packets]) => packets));
   const rows = queues.map(([destination, packets]) => {

@@ -7,8 +7,8 @@
 //   down     a Map from node to "dead" or "paused"      cut   [one, other] for each cut link
 //   destinations, ringed   Sets of nodes
 
-const MESH_COLORS = { link: "#c9d1d9", idle: "#5d6b79", backlog: "#F0C24B" };
-const MOST_STRETCH = 1.7;
+const MESH_COLORS = { link: "#bfc8d1", idle: "#5d6b79", backlog: "#F0C24B" };
+const MOST_STRETCH = 2;
 const MOST_LABELS = 400;
 const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1]];
 const LABEL_FONT = "11px system-ui, sans-serif";
@@ -216,16 +216,22 @@ class MeshView {
     this.radii[node] = Math.max(radius, badge);
   }
 
-  // For each node, how much of each of its SIDES routes cover. Arrows do not count: they would make
-  // its name jump about from slot to slot.
-  crossedSides() {
-    const crossed = new Map();
-    for (const { source, target, width } of this.scene.routes) {
-      for (const [node, other] of [[source, target], [target, source]]) {
-        const [dx, dy] = [0, 1].map((axis) => this.spots[other][axis] - this.spots[node][axis]);
-        const cover = ([x, y]) => Math.max((x * dx + y * dy) / Math.hypot(dx, dy), 0) ** 3;
-        crossed.set(node, SIDES.map((side, at) => (crossed.get(node)?.[at] ?? 0) + width * cover(side)));
-      }
+  // For each of these nodes, how much of each of its SIDES links and routes cover. Arrows do not
+  // count: they would make a name jump about from slot to slot.
+  crossedSides(nodes) {
+    const crossed = new Map(nodes.map((node) => [node, SIDES.map(() => 0)]));
+    const cross = (node, other, width) => {
+      if (!crossed.has(node)) return;
+      const [dx, dy] = [0, 1].map((axis) => this.spots[other][axis] - this.spots[node][axis]);
+      SIDES.forEach(([x, y], side) => {
+        const cosine = (x * dx + y * dy) / (Math.hypot(dx, dy) || 1);
+        if (cosine > 0.75) crossed.get(node)[side] += width * cosine ** 4;
+      });
+    };
+    const routes = this.scene.routes.map(({ source, target, width }) => [source, target, width]);
+    for (const [one, other, width = 1] of [...this.picture.links, ...routes]) {
+      cross(one, other, width);
+      cross(other, one, width);
     }
     return crossed;
   }
@@ -243,8 +249,8 @@ class MeshView {
       return [x - radius, y - radius, x + radius, y + radius];
     });
     Object.assign(pen, { textBaseline: "middle", lineJoin: "round" });
-    const crossed = this.crossedSides();
-    const write = (text, [x, y], clear, color, weight, costs = [0, 0, 0, 0]) => {
+    const crossed = this.crossedSides(visible);
+    const write = (text, [x, y], clear, color, weight, costs) => {
       pen.font = `${weight} ${LABEL_FONT}`;
       const width = pen.measureText(text).width;
       const starts = [
