@@ -17,11 +17,6 @@ x-confined: &confined
 services:
   coordinator:
     <<: *confined
-    pull_policy: build
-    build:
-      context: .
-      dockerfile: compose/Dockerfile
-      args: [BASE_IMAGE]
     command: >-
       start-coordinator --private-network --broker mqtt://broker
       --live --live-host 0.0.0.0 --live-port ${LIVE_PORT:-8550}
@@ -39,21 +34,28 @@ services:
       - .:/checkout:ro
       - ./runs:/work/runs
       - ${SCENARIO_DIR:-.}:/scenarios:ro
+    # It starts last, so Ctrl-C stops it first, while its agents are still there.
+    depends_on: [agent, broker]
     tmpfs: [/tmp]
     networks: [mesh, published]
     ports: ["127.0.0.1:${LIVE_PORT:-8550}:${LIVE_PORT:-8550}"]
 
   broker:
     <<: *confined
+    # The first service to start builds the image of all.
+    pull_policy: build
+    build:
+      context: .
+      dockerfile: compose/Dockerfile
+      args: [BASE_IMAGE]
     command: start-broker
-    depends_on: [coordinator]
     networks: [mesh, published]
     ports: ["127.0.0.1:${BROKER_PORT:-1883}:1883"]
 
   agent:
     <<: *confined
     command: start-agent --private-network
-    depends_on: [coordinator, broker]
+    depends_on: [broker]
     deploy:
       replicas: ${NODES:-12}
     networks: [mesh]

@@ -25,5 +25,5 @@ CMD ["bpmesh", "--help"]
 COPY --chown=10001:10001 . /opt/source
 RUN pip install --no-cache-dir --no-index --no-deps --no-build-isolation \
         --target /opt/bpmesh /opt/source \
-    && install /opt/source/compose/start-* /opt/bpmesh/bin \
+    && install /opt/source/compose/start-* /opt/source/compose/await-* /opt/bpmesh/bin \
     && install --mode 644 /opt/source/compose/mosquitto.conf /opt/bpmesh

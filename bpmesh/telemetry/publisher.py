@@ -6,7 +6,8 @@ import json
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import aiomqtt
 
@@ -17,9 +18,11 @@ from bpmesh.telemetry.broker import Broker
 _RETRY_S = 0.5
 _IDLE_S = 0.02
 """The client looks for news this often, which spares the run a wake-up call in every slot."""
-_QUIET_START_S = 10.0
-"""A broker may start after the run does, as under Compose."""
+_QUIET_START_S = 3.0
+"""A broker that was started with the run may need a moment."""
 _FAREWELL_S = 3.0
+
+T = TypeVar("T")
 
 
 @contextlib.contextmanager
@@ -38,6 +41,24 @@ def telemetry(feed: Feed, broker: Broker, warn: Callable[[str], None]) -> Iterat
             warn(f"{broker} did not get the end of the run: {publisher.trouble}")
 
 
+class _Expendable(ThreadPoolExecutor):
+    """aiomqtt connects in the loop's executor. Python would not exit before a usual one's thread
+    has, and so would wait for a name server or a broker that does not answer."""
+
+    def submit(self, call: Callable[..., T], /, *arguments: Any, **keys: Any) -> Future[T]:
+        future: Future[T] = Future()
+        future.set_running_or_notify_cancel()
+
+        def work() -> None:
+            try:
+                future.set_result(call(*arguments, **keys))
+            except Exception as error:
+                future.set_exception(error)
+
+        threading.Thread(target=work, daemon=True).start()
+        return future
+
+
 class _Publisher:
     def __init__(self, feed: Feed, broker: Broker, warn: Callable[[str], None]) -> None:
         self.backlog = Backlog()
@@ -50,6 +71,7 @@ class _Publisher:
         self._quiet_until = time.monotonic() + _QUIET_START_S
 
     async def serve(self) -> None:
+        asyncio.get_running_loop().set_default_executor(_Expendable())
         # A dying connection leaves errors in callbacks and futures; `_connect` raises its own.
         asyncio.get_running_loop().set_exception_handler(lambda *_: None)
         while True:

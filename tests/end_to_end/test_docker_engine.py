@@ -1,0 +1,107 @@
+"""`bpmesh run --engine docker`, with real containers."""
+
+import os
+import re
+import signal
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+import bpmesh
+from tests.containers import assert_confined, base_image, built_image, docker, leftovers
+from tests.mqtt import Mosquitto, Subscriber
+from tests.running import FAULTS, assert_balanced, background, diamond, process_digest, unplanned
+from tests.support import BPMESH, command, rows, wait_for
+
+
+@pytest.fixture
+def image(monkeypatch):
+    monkeypatch.setenv("BPMESH_IMAGE", built_image())
+
+
+@contextmanager
+def endless_run(folder, *flags):
+    """Yields the run, its nodes' containers and the label of all that it makes."""
+    scenario = diamond(folder, 1_000_000)
+    flags = ("--engine", "docker", "--pace", 50, "--out", folder / "run", *flags)
+    with background(folder / "log", *BPMESH, "run", scenario, *flags) as run:
+        run.until(lambda: run.output.count(" is container ") == 4)
+        containers = dict(re.findall(r"node (\w+) is container (\S+)", run.output))
+        value = docker("inspect", "-f", '{{index .Config.Labels "bpmesh.run"}}', containers["west"])
+        yield run, containers, f"bpmesh.run={value}"
+
+
+def test_scheduled_faults_strike_containers_and_give_the_process_digest(image, tmp_path):
+    scenario, began = diamond(tmp_path, 60, FAULTS), time.time()
+    result = bpmesh.run(bpmesh.Scenario.load(scenario), engine="docker", out=tmp_path / "run")
+    assert result.digest == process_digest(scenario)
+    assert (result.summary.engine, result.summary.faults.unplanned) == ("docker", 0)
+
+    def history(node):
+        name = next(r["agent"] for r in rows(result.folder / "agents.csv") if r["node"] == node)
+        period = ("--since", began, "--until", time.time())
+        events = docker("events", *period, "-f", f"container={name}", "--format", "{{.Action}}")
+        return " ".join(events.split())
+
+    assert re.match(r"create start kill die start pause .*die start .*destroy$", history("relay"))
+    assert re.match(r"create start pause unpause .*destroy$", history("detour"))
+
+
+def test_faults_by_hand_are_unplanned_and_ctrl_c_leaves_nothing(image, tmp_path):
+    with (
+        Mosquitto(tmp_path) as broker,
+        Subscriber(broker.port) as subscriber,
+        endless_run(tmp_path, "--broker", broker.url) as (run, containers, label),
+    ):
+        relay = containers["relay"]
+        assert_confined(relay)
+        subscriber.run_on(5)
+        for action, down in [("kill", True), ("start", False), ("pause", True), ("unpause", False)]:
+            docker(action, relay)
+            run.until(lambda down=down: ("relay" in subscriber.last("slot")["down"]) == down)
+            subscriber.run_on(5)
+        assert len(leftovers(label)) == 5
+        run.process.send_signal(signal.SIGINT)
+        assert run.end() == 130
+    assert not leftovers(label)
+    assert not Path(label.partition("=")[2]).parent.parent.exists()
+    happened = ["kill", "rejoin", "stop", "rejoin"]
+    assert unplanned(tmp_path / "run") == [(event, "relay") for event in happened]
+    assert_balanced(tmp_path / "run")
+
+
+def test_clean_removes_what_a_killed_run_left_and_nothing_else(image, tmp_path):
+    bystander = docker("create", built_image())
+    try:
+        with endless_run(tmp_path) as (run, _, label):
+            assert command("clean").returncode == 0
+            assert len(leftovers(label)) == 5
+            run.process.kill()
+            run.end()
+        wait_for(lambda: not docker("ps", "--quiet", "--filter", f"label={label}"))
+        assert len(leftovers(label)) == 5
+        assert command("clean").returncode == 0
+        assert not leftovers(label)
+    finally:
+        docker("rm", bystander)  # Fails if it is gone.
+
+
+def refusal(folder, **environment):
+    done = command("run", "--engine", "docker", cwd=folder, env=os.environ | environment)
+    assert done.returncode == 2
+    assert not list(folder.iterdir())
+    return done.stderr
+
+
+def test_without_a_daemon_it_says_what_to_do(tmp_path):
+    message = refusal(tmp_path, DOCKER_HOST=f"unix://{tmp_path}/none")
+    assert message.startswith("error: no Docker daemon answers")
+
+
+def test_without_the_right_image_it_says_how_to_build_one(tmp_path):
+    for name, cause in [(base_image(), "does not hold"), ("bpmesh-none", "no Docker image")]:
+        message = refusal(tmp_path, BPMESH_IMAGE=name)
+        assert cause in message
+        assert f"docker build --file compose/Dockerfile --tag {name} ." in message
