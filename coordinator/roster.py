@@ -64,16 +64,16 @@ class Roster:
 
     def receive(self) -> tuple[int, Done | Receipt | Noted | Loss]:
         """Wait for a member's next account of the open slot, or for the loss of a member."""
-        mute_since = time.monotonic()
+        mute_s = 0.0
         while not self._losses:
             received = self._launcher.receive()
             if received is not None and (account := self._take(*received)):
                 return account
-            now = time.monotonic()
-            if received is None or now - self._checked_at > self._launcher.check_interval_s:
-                self._check_members(now)
-                if not self._losses and now - mute_since >= self._launcher.stall_timeout_s:
-                    raise RunError(f"the slot is stuck: no word for {now - mute_since:.0f} s")
+            if (waited_s := self._check_due(received is None)) is not None:
+                mute_s += waited_s
+                self._check_members()
+                if not self._losses and mute_s >= self._launcher.stall_timeout_s:
+                    raise RunError(f"the slot is stuck: no word from any agent for {mute_s:.0f} s")
         return self._losses.pop()
 
     def unreported_losses(self) -> bool:
@@ -89,18 +89,13 @@ class Roster:
         """Start agents for these vacant nodes, and wait until each has joined."""
         for node in nodes:
             self._launch(node)
-        vacant, progress_at = set(nodes), time.monotonic()
+        vacant, mute_s = set(nodes), 0.0
         while vacant := vacant.difference(joined := self.admit(vacant, starting=True)):
-            now = time.monotonic()
             if joined:
-                progress_at = now
-            received = self._launcher.receive()
-            self._check_interrupt()
-            if received is not None:
-                self._take(*received)
-            if received is None or now - self._checked_at > self._launcher.check_interval_s:
-                self._checked_at = now
-                self._check_starters(vacant, now - progress_at)
+                mute_s = 0.0
+            if (waited_s := self._check_due(not self.listen())) is not None:
+                mute_s += waited_s
+                self._check_starters(vacant, mute_s)
 
     def admit(self, vacant: Iterable[int], starting: bool = False) -> list[int]:
         """Welcome waiting agents to vacant nodes: each to its own, and newcomers to any."""
@@ -125,10 +120,12 @@ class Roster:
                 joined.append(node)
         return joined
 
-    def listen(self) -> None:
-        """Take in hellos while no agent is left to send anything else."""
+    def listen(self) -> bool:
+        """Between slots, take in one hello. Returns False if none came."""
+        self._check_interrupt()
         if received := self._launcher.receive():
             self._take(*received)
+        return received is not None
 
     def kill(self, node: int) -> None:
         if node in self._names:
@@ -157,7 +154,6 @@ class Roster:
             self.send(node, Ping())
             deadline = time.monotonic() + _RECONNECT_S
             while node not in self._greeted and time.monotonic() < deadline:
-                self._check_interrupt()
                 self.listen()
         self._paused_tokens.pop(member.hello.token, None)
 
@@ -208,10 +204,20 @@ class Roster:
         if node is not None:
             self._greeted.add(node)
 
-    def _check_members(self, now: float) -> None:
+    def _check_due(self, idle: bool) -> float | None:
+        """If it is time to look after the agents: the seconds waited since the last look.
+
+        A longer gap than a second means that we were suspended, which is not the agents' doing.
+        """
+        now = time.monotonic()
+        if not idle and now - self._checked_at <= self._launcher.check_interval_s:
+            return None
+        waited_s, self._checked_at = now - self._checked_at, now
+        return min(waited_s, 1.0)
+
+    def _check_members(self) -> None:
         self._check_interrupt()
-        self._checked_at = now
-        troubles = self._launcher.troubles()
+        now, troubles = self._checked_at, self._launcher.troubles()
         for node, member in list(self.members.items()):
             trouble = troubles.get(member.hello.name)
             paused = member.hello.token in self._paused_tokens

@@ -1,5 +1,6 @@
 """An agent's connections: one socket, bound for its peers and connected to each of them."""
 
+import contextlib
 import struct
 import time
 
@@ -56,7 +57,8 @@ class Transport:
     def locate(self, peer: int, endpoint: str | None) -> None:
         old = self._endpoints.pop(peer, None)
         if self._connections.pop(peer, None) and old is not None:
-            self._socket.disconnect(old)
+            with contextlib.suppress(zmq.ZMQError):  # ZeroMQ may have dropped it already.
+                self._socket.disconnect(old)
         if endpoint is not None:
             self._endpoints[peer] = endpoint
 

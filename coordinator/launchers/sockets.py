@@ -42,7 +42,10 @@ class SocketLauncher(Launcher, ABC):
         With `timeout_s`, the connection to an agent that answers no heartbeat for so long is cut.
         ZeroMQ's own thread answers them, so an agent that is merely busy stays connected.
         """
-        options: dict[int, int] = {zmq.RCVTIMEO: round(self.check_interval_s * 1000)}
+        options: dict[int, int] = {
+            zmq.RCVTIMEO: round(self.check_interval_s * 1000),
+            zmq.RCVHWM: 0,  # While a run is paused, unread hellos must not hold up heartbeats.
+        }
         if timeout_s is not None:
             timeout_ms = round(timeout_s * 1000)
             options[zmq.HEARTBEAT_IVL] = min(1000, timeout_ms // 2)
