@@ -27,6 +27,8 @@ def routes_section(runs: Sequence[RunTables]) -> Block | None:
     about = "The wider a link, the more packets it carried. Choose a destination for its routes."
     if len(listed) < len(offered):
         about += f" The {len(listed)} busiest of {len(offered):,} are listed; routes.csv has all."
+    if runs[0].result.scenario.churn:
+        about += " Churn reaches most nodes in time, so its kills are not marked here."
     block = {
         "type": "routes",
         "picture": picture(mesh),
@@ -45,7 +47,11 @@ def _panel(run: RunTables, listed: Sequence[int]) -> Block:
     ):
         if destination in routes:
             routes[destination].append(link)
-    struck = {subject for _, event, subject, *_ in run.faults if event not in _OF_LINKS}
+    struck = {
+        subject
+        for _, event, subject, origin, *_ in run.faults
+        if event not in _OF_LINKS and origin != "churn"
+    }
     return {
         "name": run.summary.selection,
         "all": [(source, target, sent) for source, target, _, _, sent, _ in run.links if sent],

@@ -32,7 +32,7 @@ class Stage {
       this.view.element,
       meshLegend([
         ["backlog", "backlog, by size"], ["destination", "destination"],
-        ["single", "sends one commodity"], ["shared", "shared: a head for each commodity"],
+        ["single", "one commodity"], ["shared", "shared link: a head for each"],
         ["dead", "dead"], ["paused", "paused"], ["cut", "cut link"],
       ]));
   }

@@ -10,6 +10,7 @@
 const MESH_COLORS = { link: "#bfc8d1", idle: "#5d6b79", backlog: "#F0C24B" };
 const MOST_STRETCH = 2;
 const MOST_LABELS = 400;
+const ROOM_PER_LETTER = 700; // Square pixels. With less, names would bury the links.
 const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1]];
 const LABEL_FONT = "11px system-ui, sans-serif";
 
@@ -106,12 +107,12 @@ class MeshView {
   // Work out each node's spot and radius on the canvas.
   project() {
     const { points, exact } = this.layout;
-    const margin = Math.min(30, this.width / 16);
+    const margins = [Math.min(56, this.width / 12), 30];
     const [xs, ys] = [0, 1].map((axis) => {
       const values = points.map((point) => point[axis]);
       const high = largest(values, -Infinity);
       const low = -largest(values.map((value) => -value), -Infinity);
-      const room = [this.width, this.height][axis] - 2 * margin;
+      const room = [this.width, this.height][axis] - 2 * margins[axis];
       return { middle: (low + high) / 2, scale: room / Math.max(high - low, 1e-9) };
     });
     const most = Math.min(xs.scale, ys.scale) * (exact ? 1 : MOST_STRETCH);
@@ -276,7 +277,8 @@ class MeshView {
     };
     const notable = (node) => scene.down.has(node) || scene.ringed.has(node);
     visible.filter(notable).forEach((node) => name(node, INK, "bold"));
-    if (this.unit < 0.7) return;
+    const letters = visible.reduce((sum, node) => sum + Math.min(this.picture.ids[node].length, 16), 0);
+    if (this.unit < 0.7 || letters * ROOM_PER_LETTER > this.width * this.height) return;
     visible.filter((node) => !notable(node)).forEach((node) => name(node, MESH_COLORS.idle, ""));
     if (this.unit < 1.2) return;
     for (const { source, target, label, color } of scene.arrows) {
