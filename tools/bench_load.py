@@ -1,9 +1,11 @@
 """How the time to load a topology file grows from 1,000 to 10,000 nodes, in each format.
 
-Run it as `python tools/bench_load.py`. Times are CPU seconds, the best of five.
+Run it as `python tools/bench_load.py`. Times are CPU seconds per load. The sizes take turns,
+with as many nodes in each turn, so that a busy machine slows both alike.
 """
 
 import gc
+import statistics
 import tempfile
 import time
 import timeit
@@ -19,6 +21,7 @@ from coordinator.topology.export import WRITERS
 from coordinator.world import build_world
 
 SIZES = 1_000, 10_000
+TURNS = 3
 
 
 def gml(mesh: Mesh) -> bytes:
@@ -34,10 +37,10 @@ def positions(mesh: Mesh) -> bytes:
     return "".join(f"n{node} {x} {y}\n" for node, (x, y) in rows).encode()
 
 
-def seconds(file: Path, radio_range: float | None) -> float:
+def seconds(file: Path, radio_range: float | None, loads: int) -> float:
     scenario = Scenario(topology={"file": file, "range": radio_range}, traffic={"flows": 40})
     timer = timeit.Timer(lambda: build_world(scenario, "fast"), gc.enable, time.process_time)
-    return min(timer.repeat(repeat=5, number=1))
+    return timer.timeit(loads) / loads
 
 
 def main() -> None:
@@ -48,12 +51,16 @@ def main() -> None:
     }
     print(f"{'format':<10}{SIZES[0]:>9,}{SIZES[1]:>9,}    ratio")
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "mesh")
+        files = {size: Path(folder, str(size)) for size in SIZES}
         for name, write in writers.items():
-            times = []
             for mesh in meshes:
-                file.write_bytes(write(mesh))
-                times.append(seconds(file, 1.0 if write is positions else None))
+                files[mesh.nodes].write_bytes(write(mesh))
+            radio_range = 1.0 if write is positions else None
+            turns = [
+                [seconds(files[size], radio_range, max(SIZES) // size) for size in SIZES]
+                for _ in range(TURNS)
+            ]
+            times = [statistics.median(column) for column in zip(*turns, strict=True)]
             print(f"{name:<10}{times[0]:>9.3f}{times[1]:>9.3f}{times[1] / times[0]:>9.1f}")
 
 
