@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from typing import Literal
 
 from coordinator.errors import InputError, suggest
-from coordinator.mesh import Mesh
 from coordinator.observer import NodeState
 from coordinator.scenario import Action, Fault
 from coordinator.streams import Stream
@@ -25,11 +24,12 @@ _TRANSITIONS: dict[tuple[NodeState, Action], NodeState] = {
 class Damage:
     """The state into which planned faults have put the mesh."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        self.states: list[NodeState] = ["up"] * mesh.nodes
+    def __init__(self, world: World) -> None:
+        self.states: list[NodeState] = ["up"] * world.mesh.nodes
         self.cut: set[tuple[int, int]] = set()
         """The undirected links, as (low, high), that are down or cross a partition."""
-        self._mesh = mesh
+        self._mesh = world.mesh
+        self._absent = world.absent
         self._down: set[tuple[int, int]] = set()
         self._sides: list[set[int]] = []
 
@@ -37,6 +37,8 @@ class Damage:
         """Raises `InputError`, with the cause alone, if the fault makes no sense now."""
         for name in fault.names:
             if name not in self._mesh.index:
+                if name in self._absent:
+                    raise InputError(f"node {name!r} {self._absent[name]}")
                 raise InputError(f"the mesh has no node {name!r}{suggest(name, self._mesh.ids)}")
         nodes = [self._mesh.index[name] for name in fault.names]
         if fault.node is not None:
@@ -81,7 +83,7 @@ def _in_order(faults: Iterable[Fault]) -> list[Fault]:
 
 
 def check_faults(world: World) -> None:
-    scenario, damage = world.scenario, Damage(world.mesh)
+    scenario, damage = world.scenario, Damage(world)
     for number, fault in sorted(enumerate(scenario.faults, 1), key=lambda pair: pair[1].slot):
         try:
             if fault.slot >= scenario.slots:
@@ -99,7 +101,8 @@ class Schedule:
     """
 
     def __init__(self, world: World) -> None:
-        self.damage = Damage(world.mesh)
+        self.damage = Damage(world)
+        self._world = world
         self._mesh = world.mesh
         self._past: list[Fault] = []
         self._future = deque(_in_order(world.scenario.faults))
@@ -114,7 +117,7 @@ class Schedule:
 
     def command(self, faults: list[Fault]) -> Iterator[tuple[Fault, Origin]]:
         """Apply faults after those of `due`. Raises `InputError` at once if they do not fit."""
-        trial = Damage(self._mesh)
+        trial = Damage(self._world)
         for fault in self._past + faults:
             trial.apply(fault)
         for fault in self._future:

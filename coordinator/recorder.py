@@ -82,8 +82,9 @@ class Recorder:
         summary = summarize(self._world, counts, flows, self._engine, status, error)
         if self.folder is None:
             return Result(self.scenario, summary, flows, None)
-        while self._waiting:
-            self.folder.append_rows(*self._waiting.popitem())
+        for name in list(self._waiting):
+            self.folder.append_rows(name, self._waiting[name])
+            del self._waiting[name]  # Only now: a summary must never follow rows that failed.
         self._store_totals(self.folder, counts)
         rows = ([value for _, value in flow] for flow in flows)
         self.folder.replace_table("flows.csv", list(FlowResult.model_fields), rows)

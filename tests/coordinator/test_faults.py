@@ -44,6 +44,15 @@ def test_a_senseless_fault_is_refused_before_the_run(faults, message, tmp_path):
     assert not (tmp_path / "run").exists()
 
 
+def test_a_fault_on_a_node_that_was_left_out_says_so(tmp_path):
+    (tmp_path / "mesh.csv").write_text("source,target\na,b\nb,c\nx,y\n")
+    scenario = bpmesh.Scenario(
+        topology={"file": tmp_path / "mesh.csv"}, faults=[fault(1, "kill", "x")]
+    )
+    with pytest.raises(bpmesh.InputError, match=r"faults\[1\]: node 'x' .*left out"):
+        bpmesh.run(scenario)
+
+
 def test_churn_keeps_to_its_means(tmp_path):
     churn = {"slots_to_failure": 20, "slots_to_repair": 5}
     scenario = bpmesh.Scenario(slots=1500, topology={"nodes": 6}, churn=churn)

@@ -28,7 +28,7 @@ ACTIONS = ["kill", "restart", "pause", "resume", "link-down", "link-up", "partit
 
 def random_faults(world, rng, slots):
     """A valid schedule. It draws from few nodes and links, so that faults are often undone."""
-    mesh, damage, faults = world.mesh, Damage(world.mesh), []
+    mesh, damage, faults = world.mesh, Damage(world), []
     nodes = rng.choices(mesh.ids, k=4)
     links = [[mesh.ids[end] for end in link] for link in rng.choices(list(mesh.link_index), k=3)]
     for slot in sorted(rng.choices(range(slots), k=rng.randint(3, 40))):
