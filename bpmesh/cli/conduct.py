@@ -24,8 +24,8 @@ class _Narrator(Observer):
 
     def event(self, event: Event) -> None:
         if event.origin in ("unplanned", "command"):
-            detail = f" ({event.detail})" if event.detail else ""
-            complain(f"slot {event.slot}: {event.origin} {event.event} {event.subject}{detail}")
+            words = event.origin, event.event, event.subject, event.detail and f"({event.detail})"
+            complain(f"slot {event.slot}: {' '.join(filter(None, words))}")
 
     def slot(self, record: SlotRecord) -> None:
         self._advance(record.totals.slot + 1)

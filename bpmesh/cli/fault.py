@@ -16,7 +16,7 @@ def fault(
     action: Annotated[str, typer.Argument(metavar="ACTION", help=", ".join(_ACTIONS) + ".")],
     nodes: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[NODE]...", help="A node, a link's ends, or a partition's side."),
+        typer.Argument(metavar="NODE", help="A node, a link's ends, or a partition's side."),
     ] = None,
     broker: Annotated[
         str, typer.Option(metavar="URL", help="The mesh's MQTT broker.")
@@ -32,10 +32,10 @@ def fault(
 
     \b
     Examples:
-      bpmesh fault kill 3
-      bpmesh fault restart 3
-      bpmesh fault link-down 3 7
-      bpmesh fault partition 1 2 3
+      bpmesh fault kill n3
+      bpmesh fault restart n3
+      bpmesh fault link-down n3 n7
+      bpmesh fault partition n1 n2 n3
       bpmesh fault heal --broker mqtt://127.0.0.1:1884
     """
     from bpmesh.telemetry.broker import Broker
