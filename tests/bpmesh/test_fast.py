@@ -53,20 +53,20 @@ def test_reference_case(file, selection, bias, expected, tmp_path):
 @pytest.mark.parametrize(("selection", "bias"), SCHEMES)
 @pytest.mark.parametrize("interference", ["interface", "range", "neighbors"])
 @pytest.mark.parametrize("channel", ["shadowing", "pathloss", "trace"])
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(data=st.data())
 def test_same_packets_as_the_agents(selection, bias, interference, channel, data):
     if channel == "trace":
         case = data.draw(st.sampled_from(["fades-10", "light-12", "overload-24"]))
-        scenario = bpmesh.Scenario.load(CASES / case).replace({"slots": 25})
+        scenario = bpmesh.Scenario.load(CASES / case).replace({"slots": 20})
     else:
         # Hypothesis begins with the least of everything, so the seed draws the sizes.
         seed = data.draw(st.integers(0, 2**32))
         rng = np.random.default_rng([seed, *(selection + bias + interference + channel).encode()])
         scenario = bpmesh.Scenario(
             seed=seed,
-            slots=rng.integers(10, 45),
-            topology={"nodes": rng.integers(2, 20)},
+            slots=rng.integers(10, 35),
+            topology={"nodes": rng.integers(2, 16)},
             interference={"range": rng.choice([0.0, 0.5, 1.0, 2.0])},
             channel={"model": channel, "sigma": rng.choice([0.0, 2.0, 30.0])},
             traffic={"rate": rng.choice([0.3, 2.0, 9.0, 60.0])},

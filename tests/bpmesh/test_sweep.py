@@ -155,7 +155,7 @@ def test_workers_need_no_file_and_one_may_die(undisturbed, tmp_path, tmp_path_fa
     assert tables(out) == tables(undisturbed)
 
 
-def test_an_interrupted_study_resumes(undisturbed, tmp_path):
+def test_an_interrupted_study_resumes(undisturbed, tmp_path, cluster):
     write_study(tmp_path)
     out = tmp_path / "runs/study"
     with subprocess.Popen(
@@ -185,7 +185,7 @@ def test_an_interrupted_study_resumes(undisturbed, tmp_path):
 
     with (out / "journal.jsonl").open("a") as file:
         file.write('{"run":[0,')  # As a power cut would leave it.
-    resumed = command("sweep", "study.toml", cwd=tmp_path)
+    resumed = command("sweep", "study.toml", "--scheduler", cluster, cwd=tmp_path)
     assert resumed.returncode == 0, resumed.stderr
     assert re.search(r"3\.0 +new +\d\.\d+ ± ", resumed.stdout)
     assert (journal(out)[: len(kept)], len(journal(out))) == (kept, RUNS)
