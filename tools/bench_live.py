@@ -5,6 +5,7 @@ with the page open in headless Chromium on this same machine. The order turns fr
 """
 
 import argparse
+import resource
 import subprocess
 import sys
 import tempfile
@@ -12,6 +13,8 @@ import time
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
+
+import psutil
 
 from bpmesh import Result
 from tests.end_to_end.browser import chromium, console_errors, texts
@@ -24,13 +27,22 @@ MOST_SLOWDOWN = 0.10
 class Timing(NamedTuple):
     slots_s: float
     command_s: float
+    run_cpu_s: float
+    browser_cpu_s: float
     digest: str
+
+
+def cpu_seconds(browser: Any) -> tuple[float, float]:
+    """So far: of the runs that have ended, and of the browser. Other load hardly changes them."""
+    parts = psutil.Process(browser.service.process.pid).children(recursive=True)
+    runs = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return runs.ru_utime + runs.ru_stime, sum(sum(part.cpu_times()[:4]) for part in parts)
 
 
 def measure(mode: str, arguments: list[str], browser: Any) -> Timing:
     with tempfile.TemporaryDirectory() as out:
         command = [*BPMESH, "run", "--out", out, *arguments, *(["--live"] if mode != "off" else [])]
-        began = time.monotonic()
+        began, before = time.monotonic(), cpu_seconds(browser)
         with subprocess.Popen(
             command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
         ) as run:
@@ -40,15 +52,20 @@ def measure(mode: str, arguments: list[str], browser: Any) -> Timing:
                 if mode == "page open" and line.startswith("live view: "):
                     browser.get(line.split()[-1])
         command_s = time.monotonic() - began
+        run_cpu_s, browser_cpu_s = (
+            b - a for a, b in zip(before, cpu_seconds(browser), strict=True)
+        )
         if run.returncode:
             sys.exit("".join(said))
         if mode == "page open":
-            wait_for(lambda: texts(browser, "#status") == ["complete"], 30)
+            ends = {"complete", "disconnected"}
+            if wait_for(lambda: ends.intersection(texts(browser, "#status"))) != {"complete"}:
+                sys.exit("the page missed the end of the run; give more --slots")
             if errors := console_errors(browser):
                 sys.exit("\n".join(errors))
             browser.get("about:blank")
         summary = Result.load(Path(out)).summary
-    return Timing(summary.timing.slots_s, command_s, summary.digest)
+    return Timing(summary.timing.slots_s, command_s, run_cpu_s, browser_cpu_s, summary.digest)
 
 
 def main() -> None:
@@ -66,8 +83,12 @@ def main() -> None:
         for turn in range(asked.rounds):
             order = MODES[turn % 3 :] + MODES[: turn % 3]
             rounds.append({mode: measure(mode, arguments, browser) for mode in order})
-            times = (f"{mode} {rounds[-1][mode].slots_s:.2f} s" for mode in MODES)
-            print(f"round {turn + 1}, slots:", ", ".join(times), flush=True)
+            for mode, timing in rounds[-1].items():
+                print(
+                    f"round {turn + 1}, {mode}: slots {timing.slots_s:.1f} s; CPU of the run "
+                    f"{timing.run_cpu_s:.1f} s, of the browser {timing.browser_cpu_s:.1f} s",
+                    flush=True,
+                )
 
     worst = 0.0
     for mode in MODES[1:]:

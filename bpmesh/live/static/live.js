@@ -109,8 +109,8 @@ const redraw = rationed(() => {
   showNode(connection, stage?.ids[stage.selected]);
   showFaults(latest.faults);
   stage?.show();
-}, 150, 550);
-const replot = rationed(() => showCharts(connection.latest), 1000, 3000);
+}, 150, 1000);
+const replot = rationed(() => showCharts(connection.latest), 1000, 5000);
 
 const connection = new Connection((news) => {
   const { status, history } = connection.latest;
