@@ -6,6 +6,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from multiprocessing import resource_tracker
 from typing import Any
 
 import dask.config
@@ -71,6 +72,7 @@ def _start_local(stack: ExitStack, workers: int) -> Client:
         tempfile.TemporaryDirectory(prefix="bpmesh-", ignore_cleanup_errors=True)
     )
     # A terminal sends Ctrl-C to the workers too. They inherit this mask, and are closed by us.
+    resource_tracker.ensure_running()  # Started later, it would unblock the signal again.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         cluster = LocalCluster(  # type: ignore[no-untyped-call]
