@@ -10,7 +10,7 @@ x-confined: &confined
   pull_policy: never
   read_only: true
   cap_drop: [ALL]
-  security_opt: ["no-new-privileges:true"]
+  security_opt: [no-new-privileges]
   # No name outside the mesh resolves, so no stranger is taken for a service that has ended.
   dns: 127.0.0.1
 

@@ -2,6 +2,9 @@
 
 Agents reach each other on an internal network of the run's own, and the coordinator through a
 socket file that is mounted into each container. So the run opens no port on the host.
+
+Containers start and end one at a time. When many do so at once, the daemon can miscount a network's
+endpoints, and then refuses to remove that network.
 """
 
 import contextlib
@@ -19,10 +22,13 @@ from coordinator.errors import RunError
 from coordinator.launchers import docker_daemon as daemon
 from coordinator.launchers.base import Trouble
 from coordinator.launchers.sockets import SocketLauncher, private_folder
+from node_agent.messages import Stop
+from node_agent.wire import encode
 
 _MOUNT = "/run/bpmesh"
 _KILLS = {128 + number: number for number in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT)}
 _QUOTED_LINES = 20
+_STOP = encode(Stop())
 
 
 class DockerLauncher(SocketLauncher):
@@ -39,7 +45,7 @@ class DockerLauncher(SocketLauncher):
         self._network = f"bpmesh-{secrets.token_hex(3)}"
         self._names = container_names(self._network, ids)
         self._socket: Path | None = None
-        self._pool = ThreadPoolExecutor(daemon.PARALLEL_CALLS)
+        self._pool = ThreadPoolExecutor(1)
         self._starting: dict[str, Future[None]] = {}
         self._endings: dict[str, Trouble] = {}
 
@@ -94,6 +100,10 @@ class DockerLauncher(SocketLauncher):
                     troubles[name] = self._endings[name] = ending
         return troubles
 
+    def send(self, connection: bytes, frame: bytes) -> bool:
+        # Told to stop, all agents would exit at once; `close` ends them in turn.
+        return frame == _STOP or super().send(connection, frame)
+
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
         try:
@@ -132,7 +142,7 @@ class DockerLauncher(SocketLauncher):
                 mounts=[Mount(_MOUNT, str(self._socket.parent), "bind", read_only=True)],
                 read_only=True,
                 cap_drop=["ALL"],
-                security_opt=["no-new-privileges:true"],
+                security_opt=["no-new-privileges"],
             ),
         )
 

@@ -2,11 +2,11 @@
 
 import contextlib
 import io
+import logging
 import os
 import socket
 import tarfile
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,7 +18,6 @@ from coordinator.errors import InputError, RunError
 
 RUN_LABEL = "bpmesh.run"
 """On all that a run makes. Its value is the coordinator's socket, which answers while it lives."""
-PARALLEL_CALLS = 6
 _AGENT_IN_IMAGE = "/opt/bpmesh/node_agent"
 _BUILD = (
     "In a checkout of the source of bpmesh {version} (a wheel has no Dockerfile), run\n"
@@ -98,13 +97,10 @@ def remove_run(api: docker.APIClient, run: str) -> tuple[int, int]:
     filters = {"label": f"{RUN_LABEL}={run}"}
     with doing("remove the run's containers, which `bpmesh clean` tries again"):
         containers = [found["Id"] for found in api.containers(all=True, filters=filters)]
-        with ThreadPoolExecutor(PARALLEL_CALLS) as pool:
-            list(pool.map(lambda container: _remove_container(api, container), containers))
+        for container in containers:
+            _remove_container(api, container)
         networks = api.networks(filters=filters)
-        for network in networks:
-            with contextlib.suppress(NotFound):
-                api.remove_network(network["Id"])
-    return len(containers), len(networks)
+        return len(containers), sum(_remove_network(api, found["Name"]) for found in networks)
 
 
 def remove_abandoned(api: docker.APIClient) -> tuple[int, int]:
@@ -142,6 +138,23 @@ def _abandoned(run: str) -> bool:
         except OSError:
             pass  # Another user's, or too busy to answer.
     return False
+
+
+def _remove_network(api: docker.APIClient, name: str) -> bool:
+    try:
+        api.remove_network(name)
+    except NotFound:
+        return False
+    except APIError as error:
+        if "active endpoints" not in str(error):
+            raise
+        logging.getLogger(__name__).warning(
+            "warning: Docker holds the network %s to be in use; "
+            "if no container is on it, restart the daemon and run `bpmesh clean`",
+            name,
+        )
+        return False
+    return True
 
 
 def _remove_container(api: docker.APIClient, container: str) -> None:
