@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from coordinator.errors import RunError
 from coordinator.mesh import Mesh
 from coordinator.roster import Loss, Roster
-from node_agent.messages import Done, Open, Packets, Receipt, Silence, Welcome
+from node_agent.messages import Done, Noted, Open, Packets, Receipt, Silence, Welcome
 
 
 @dataclass
@@ -90,7 +90,7 @@ class Clock:
                     for peer in self._peers[node] & present & self._roster.members.keys():
                         self._roster.send(peer, Silence(node))
                         unnoted[peer] += 1
-            elif not isinstance(account, Done | Receipt):
+            elif isinstance(account, Noted):
                 unnoted -= Counter([node])
             elif account.slot != slot:
                 raise RunError(f"slot {slot}: an agent gave an account of slot {account.slot}")

@@ -86,14 +86,16 @@ class Agent:
     def hear(self, message: PeerMessage, size: int) -> None:
         """Take a peer's message for the open slot."""
         sender = message.sender
+        if type(message) is Report and sender in self._unreported:
+            self._unreported.remove(sender)
+            self._reports[sender] = message.queues
+            if not self._unreported:
+                self._proceed()
+            return
         if sender not in self._peers:
             self._outbox.dropped += 1
         elif sender in self._absent:
             return
-        elif type(message) is Report:
-            if sender in self._unreported:
-                self._unreported.remove(sender)
-                self._reports[sender] = message.queues
         elif type(message) is Bid or type(message) is Decision:
             self._contend(message)
         elif type(message) is Pass:
@@ -106,7 +108,7 @@ class Agent:
         elif type(message) is Distances:
             self.routes.hear(sender, message.adverts, message.whole)
             self._owes_table |= message.asking
-        if not (self._done or self._unreported):
+        if self._contest is not None and self._contest.decided:
             self._proceed()
 
     def silence(self, peer: int) -> None:

@@ -23,11 +23,13 @@ class Device:
     def say_hello(self) -> None:
         self._outbox.uncounted(COORDINATOR, self._hello)
 
-    def from_peer(self, frame: bytes) -> None:
+    def from_peer(self, frame: bytes) -> bool:
+        """Returns whether the frame was a message at all."""
         message, agent = decode_peer_message(frame), self.agent
         if message is None:
             self._outbox.dropped += 1
-        elif agent is not None and message.slot == agent.slot:
+            return False
+        if agent is not None and message.slot == agent.slot:
             agent.hear(message, len(frame))
         elif agent is not None and agent.slot is not None and message.slot < agent.slot:
             pass  # A decision that we did not need, or the last words of a peer that was given up.
@@ -35,6 +37,7 @@ class Device:
             self._early.append((message, len(frame)))
         else:
             self._outbox.dropped += 1
+        return True
 
     def from_coordinator(self, frame: bytes) -> None:
         order, agent = decode_order(frame), self.agent

@@ -15,7 +15,9 @@ Losing is always safe. An agent whose rival falls silent in mid-slot cannot know
 has already sent, and so gives up its undecided links.
 """
 
+from bisect import bisect
 from collections.abc import Callable, Collection, Mapping
+from itertools import filterfalse
 
 from node_agent.messages import Link
 
@@ -93,19 +95,17 @@ class Contest:
 
     def _rank(self) -> None:
         # A smaller key ranks higher: by utility, then by source, then by target.
-        others = [
-            ((-utility, rival, target), (rival, target))
+        keys = [
+            (-utility, rival, target)
             for rival, utilities in self._bids.items()
             for target, utility in utilities.items()
         ]
+        keys.sort()
+        ranked = [key[1:] for key in keys]
         for key in sorted([(-u, self._node, target) for target, u in self._utilities.items()]):
-            zone = self._links[key[2]].zone
-            above: set[Ends] = set()
-            below: set[Ends] = set()
-            for other, ends in others:
-                if not zone.isdisjoint(ends):
-                    (above if other < key else below).add(ends)
-            self._open.append((key[2], above, below))
+            apart, place = self._links[key[2]].zone.isdisjoint, bisect(keys, key)
+            above, below = filterfalse(apart, ranked[:place]), filterfalse(apart, ranked[place:])
+            self._open.append((key[2], set(above), set(below)))
         self._decide()
 
     def _decide(self) -> None:

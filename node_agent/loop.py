@@ -6,7 +6,7 @@ import sys
 from node_agent.device import Device
 from node_agent.messages import Crash, Hello
 from node_agent.outbox import COORDINATOR
-from node_agent.transport import COORDINATOR_CONNECTION, Transport
+from node_agent.transport import Transport
 from node_agent.wire import encode
 
 ORPHAN_S = 4.0
@@ -24,7 +24,7 @@ def serve(transport: Transport, name: str, endpoint: str, wait_s: float) -> int:
 
         text = traceback.format_exc()
         print(text, end="", file=sys.stderr, flush=True)
-        transport.send(COORDINATOR, encode(Crash(text)))
+        transport.send((COORDINATOR,), encode(Crash(text)))
         transport.close(_LAST_WORDS_MS)
         return 1
     transport.close()
@@ -34,15 +34,17 @@ def serve(transport: Transport, name: str, endpoint: str, wait_s: float) -> int:
 
 
 def _play(device: Device, transport: Transport, wait_s: float) -> str | None:
-    receive = transport.router.receive
+    receive, familiar = transport.router.receive, transport.router.familiar
+    coordinator = transport.coordinator_connection
     device.say_hello()
     while not device.stopped:
         received = receive()
         if received is not None:
-            if received[0] == COORDINATOR_CONNECTION:
-                device.from_coordinator(received[1])
-            else:
-                device.from_peer(received[1])
+            connection, frame = received
+            if connection == coordinator:
+                device.from_coordinator(frame)
+            elif device.from_peer(frame):
+                familiar.add(connection)
         elif not (alone := transport.seconds_alone()):
             device.say_hello()
         elif transport.ever_connected:

@@ -1,6 +1,6 @@
 """Where the core puts its frames, and the count of them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Protocol
 
 from node_agent.messages import KINDS, Account, PeerMessage
@@ -12,7 +12,7 @@ COORDINATOR = -1
 class Carrier(Protocol):
     """Delivers frames in order between any two parties, and in no order across pairs."""
 
-    def send(self, peer: int, frame: bytes) -> None: ...
+    def send(self, peers: Iterable[int], frame: bytes) -> None: ...
 
     def locate(self, peer: int, endpoint: str | None) -> None:
         """From now on `peer` is at this endpoint, or at none."""
@@ -27,14 +27,13 @@ class Outbox:
     def control(self, kind: int, message: PeerMessage, peers: Collection[int]) -> int:
         """Send one message to several peers, and count it. Returns its size."""
         frame = encode(message)
-        for peer in peers:
-            self._send(peer, frame)
+        self._send(peers, frame)
         self.count(kind, len(peers), len(frame))
         return len(frame)
 
     def uncounted(self, peer: int, message: PeerMessage | Account) -> None:
         """Send data, or a message that its receiver counts."""
-        self._send(peer, encode(message))
+        self._send((peer,), encode(message))
 
     def count(self, kind: int, messages: int, size: int) -> None:
         self._tally[2 * kind] += messages

@@ -1,6 +1,7 @@
 """The one kind of ZeroMQ socket that agents and the coordinator use."""
 
 import resource
+from collections.abc import Iterable
 
 import zmq
 from zmq.backend import Socket as _Backend
@@ -29,6 +30,8 @@ class Router:
     """A bound ROUTER socket that never blocks in sending and never drops a frame unnoticed."""
 
     def __init__(self, endpoint: str, key: Key | None, options: dict[int, int]) -> None:
+        self.familiar: set[bytes] = set()
+        """Connections that speak our protocol, and are spared the slow check for further parts."""
         self._context = zmq.Context()
         self.socket = self._context.socket(zmq.ROUTER)
         # Lockstep bounds what can be queued, so there is no need for a high-water mark.
@@ -46,16 +49,19 @@ class Router:
             ) from None
         self.endpoint = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
-    def send(self, connection: bytes, frame: bytes) -> bool:
-        """Returns False if that connection is gone."""
-        try:
-            _send(self.socket, connection, _MORE)
-        except zmq.ZMQError as error:
-            if error.errno != zmq.EHOSTUNREACH:
-                raise
-            return False
-        _send(self.socket, frame)
-        return True
+    def send(self, connections: Iterable[bytes], frame: bytes) -> bool:
+        """Returns False if one of the connections is gone."""
+        socket, reached = self.socket, True
+        for connection in connections:
+            try:
+                _send(socket, connection, _MORE)
+            except zmq.ZMQError as error:
+                if error.errno != zmq.EHOSTUNREACH:
+                    raise
+                reached = False
+            else:
+                _send(socket, frame)
+        return reached
 
     def receive(self) -> tuple[bytes, bytes] | None:
         """The next (connection, frame), or None once the socket's RCVTIMEO has passed."""
@@ -64,11 +70,12 @@ class Router:
             connection = _receive(socket)
         except zmq.Again:
             return None
-        frame = _receive(socket)
-        while _option(socket, _RCVMORE):  # No message has several parts: make it undecodable.
-            _receive(socket)
-            frame = b""
-        return connection, frame
+        if connection in self.familiar:
+            return connection, _receive(socket)
+        frame, parts = b"", 0
+        while _option(socket, _RCVMORE):
+            frame, parts = _receive(socket), parts + 1
+        return connection, frame if parts == 1 else b""  # No message has several parts.
 
     def close(self, linger_ms: int = 0) -> None:
         self.socket.close(linger_ms)

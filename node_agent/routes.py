@@ -86,6 +86,8 @@ class RouteTable:
     def advance(self, whole: bool) -> list[Advert]:
         """Act on what was heard. Returns the adverts that changed or, if `whole`, all of them."""
         self.rerouted = False
+        if not (whole or self._stale or self._waited):
+            return []
         for destination in self._waited:
             self._waited[destination] += 1
             if self._waited[destination] == PATIENCE:

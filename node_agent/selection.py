@@ -1,7 +1,8 @@
 """The paper's steps 1 and 2: what one link would send, and its utility (the start of step 3)."""
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+
+from msgspec import Struct
 
 from node_agent.bias import UNIT
 from node_agent.routes import RouteTable
@@ -10,7 +11,7 @@ from node_agent.words import Selection
 Lengths = Mapping[int, int]
 
 
-class LinkState(NamedTuple):
+class LinkState(Struct, frozen=True, gc=False):
     """All that a selection rule may know about one link."""
 
     target: int
@@ -20,7 +21,7 @@ class LinkState(NamedTuple):
     routes: RouteTable
 
 
-class Offer(NamedTuple):
+class Offer(Struct, frozen=True, gc=False):
     utility: int
     shares: list[tuple[list[int], int]]
     """The link's rate as it is shared out: (destinations that form one FIFO, packets)."""

@@ -69,6 +69,9 @@ def _poll(children: set[int]) -> str:
 def main(folder: str) -> None:
     children: set[int] = set()
     raise_file_limit()
+    with contextlib.suppress(AttributeError, OSError):
+        # On Linux a woken agent then waits its turn, and so takes more frames in one go.
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
     gc.freeze()  # The collector would otherwise copy every shared page that it visits.
     try:
         for line in sys.stdin:

@@ -1,8 +1,10 @@
 """An agent's connections: one socket, bound for its peers and connected to each of them."""
 
 import contextlib
+import os
 import struct
 import time
+from collections.abc import Callable, Iterable
 
 import zmq
 
@@ -11,13 +13,23 @@ from node_agent.router import Router
 from node_agent.security import AccessError, Key
 
 IDLE_MS = 1000
-COORDINATOR_CONNECTION = b"coordinator"
 
 _REFUSED = (
     zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_AUTH
 )
+
+
+class _Connections(dict[int, bytes]):
+    """By peer. A connection is made when it is first needed."""
+
+    def __init__(self, dial: Callable[[int], bytes]) -> None:
+        self._dial = dial
+
+    def __missing__(self, peer: int) -> bytes:
+        connection = self[peer] = self._dial(peer)
+        return connection
 
 
 class Transport:
@@ -29,8 +41,7 @@ class Transport:
         self._coordinator = coordinator.encode()
         self._lost_at: float | None = time.monotonic()
         self._endpoints = {COORDINATOR: coordinator}
-        self._connections: dict[int, bytes] = {}
-        self._made = 0
+        self._connections = _Connections(self._dial)
 
         events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | _REFUSED
         self._socket.monitor("inproc://events", events)
@@ -40,19 +51,13 @@ class Transport:
         if key is not None:
             key.call(self._socket)
         try:
-            self._connect(COORDINATOR, COORDINATOR_CONNECTION)
+            self.coordinator_connection = self._connections[COORDINATOR]
         except zmq.ZMQError as error:
             self.close()
             raise AccessError(f"{coordinator}: cannot connect: {error.strerror}") from None
 
-    def send(self, peer: int, frame: bytes) -> None:
-        connection = self._connections.get(peer)
-        if connection is None:
-            if peer not in self._endpoints:
-                return
-            self._made += 1  # ZeroMQ aborts if a connection's name is still in use.
-            connection = self._connect(peer, b"%x" % self._made)
-        self.router.send(connection, frame)
+    def send(self, peers: Iterable[int], frame: bytes) -> None:
+        self.router.send(map(self._connections.__getitem__, peers), frame)
 
     def locate(self, peer: int, endpoint: str | None) -> None:
         old = self._endpoints.pop(peer, None)
@@ -82,9 +87,12 @@ class Transport:
         self._events.close(0)
         self.router.close(linger_ms)
 
-    def _connect(self, peer: int, connection: bytes) -> bytes:
-        # Naming the connection lets frames queue for it before it is established.
-        self._socket.set(zmq.CONNECT_ROUTING_ID, connection)
-        self._socket.connect(self._endpoints[peer])
-        self._connections[peer] = connection
+    def _dial(self, peer: int) -> bytes:
+        # Naming the connection lets frames queue for it before it is established. ZeroMQ aborts
+        # if the name is in use, so it is one that no stranger can have chosen.
+        connection = b"c" + os.urandom(7)
+        if peer in self._endpoints:
+            self._socket.set(zmq.CONNECT_ROUTING_ID, connection)
+            self._socket.connect(self._endpoints[peer])
+            self.router.familiar.add(connection)
         return connection

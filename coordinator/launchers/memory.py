@@ -2,6 +2,7 @@
 
 import traceback
 from collections import deque
+from collections.abc import Iterable
 
 from coordinator.launchers.base import Launcher, Trouble
 from node_agent.device import Device
@@ -20,9 +21,10 @@ class _Post:
         self._letters = letters
         self._names: dict[int, str | None] = {COORDINATOR: ""}
 
-    def send(self, peer: int, frame: bytes) -> None:
-        if (name := self._names.get(peer)) is not None:
-            self._letters.append((self._name, name, frame))
+    def send(self, peers: Iterable[int], frame: bytes) -> None:
+        for peer in peers:
+            if (name := self._names.get(peer)) is not None:
+                self._letters.append((self._name, name, frame))
 
     def locate(self, peer: int, endpoint: str | None) -> None:
         self._names[peer] = endpoint
