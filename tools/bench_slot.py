@@ -6,18 +6,39 @@ python tools/bench_slot.py [--slots 1000] [--rounds 3]
 import argparse
 from statistics import median
 
-from floors import pass_messages, start_interpreters
+from floors import Wave, pass_messages, start_interpreters
 from measure import measure
 
-from bpmesh.engines import prepare
+from bpmesh.engines import execute, prepare
 from coordinator.air import Relays
 from coordinator.briefing import welcomes
+from coordinator.launchers.memory import MemoryLauncher
 from coordinator.scenario import Scenario
 from node_agent.messages import Bid, Decision, Report
-from node_agent.wire import encode
+from node_agent.wire import decode_peer_message, encode
 
 NODES = 100
 FIXED_ROUNDS = 4
+FLOOR_SLOTS = 200
+"""The floors replay about this many of the run's slots, evenly spaced."""
+
+
+class Wiretap(MemoryLauncher):
+    """Notes who sends to whom in each slot, in three waves: reports, bids, and all answers.
+
+    Data is among the answers. It stands in for its receipt, so that the count is the run's.
+    """
+
+    def __init__(self, slots: int) -> None:
+        super().__init__()
+        self.slots: list[list[Wave]] = [[[], [], []] for _ in range(slots)]
+
+    def next_letter(self):
+        letter = super().next_letter()
+        if letter and all(letter[:2]) and (message := decode_peer_message(letter[2])).slot >= 0:
+            wave = self.slots[message.slot][{Report: 0, Bid: 1}.get(type(message), 2)]
+            wave.append((message.sender, self.devices[letter[1]].agent.node))
+        return letter
 
 
 def plain_air_bytes(slots: int) -> float:
@@ -45,11 +66,16 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
 
-    slots, starts, commands = [], [], []
+    tap = Wiretap(options.slots)
+    execute(prepare(Scenario(slots=options.slots, topology={"nodes": NODES}), "memory"), tap)
+    in_waves = tap.slots[:: max(options.slots // FLOOR_SLOTS, 1)]
+    at_once = [[[message for wave in slot for message in wave]] for slot in in_waves]
+
+    waves, bursts, starts, commands = [], [], [], []
     for _ in range(options.rounds):
         run = measure("--nodes", NODES, "--slots", options.slots)
-        floor_s = pass_messages(NODES, round(run.messages_per_slot), min(options.slots, 300))
-        slots.append((run.slot_s, floor_s))
+        waves.append((run.slot_s, pass_messages(NODES, in_waves)))
+        bursts.append((run.slot_s, pass_messages(NODES, at_once)))
         bare_s = start_interpreters(NODES)
         starts.append((run.summary.timing.startup_s, bare_s))
         commands.append((measure("--nodes", NODES, "--slots", 1).wall_s, bare_s))
@@ -64,7 +90,10 @@ def main() -> None:
 
     control = run.summary.control
     print(f"socket control messages per node and slot: {control.socket.messages_per_node_slot:.1f}")
-    ratio("time per slot / bare pyzmq", slots, 1000, "ms")
+    floor_messages = 2 + sum(len(slot[0]) for slot in at_once) / len(at_once) / NODES
+    print(f"the same in the floors: {floor_messages:.1f}")
+    ratio("time per slot / bare pyzmq, in three waves", waves, 1000, "ms")
+    ratio("time per slot / bare pyzmq, all at once", bursts, 1000, "ms")
     ratio("start-up to slot 0 / bare interpreters", starts, 1, "s")
     ratio("a whole one-slot command / bare interpreters", commands, 1, "s")
     air = control.air.bytes_per_node_s * Scenario().slot_ms / 1000

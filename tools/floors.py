@@ -1,5 +1,7 @@
 """The two floors of the benchmarks: bare pyzmq passing messages, and bare interpreters starting."""
 
+import gc
+import json
 import os
 import subprocess
 import sys
@@ -8,7 +10,11 @@ import time
 
 import zmq
 
-_PAYLOAD = bytes(16)
+Wave = list[tuple[int, int]]
+"""Messages, as (sender, receiver)."""
+
+_OPEN, _STOP = b"open", b"stop"
+_WARM_UP = 20
 
 
 def start_interpreters(count: int) -> float:
@@ -25,25 +31,14 @@ def start_interpreters(count: int) -> float:
     return seconds
 
 
-def pass_messages(nodes: int, messages: int, slots: int) -> float:
-    """Seconds per slot for `messages` small messages between `nodes` processes, and no algorithm.
+def pass_messages(nodes: int, slots: list[list[Wave]]) -> float:
+    """Seconds per slot for `nodes` processes that pass these messages, with no algorithm.
 
-    A clock opens each slot with one message to every process. That sends one message to each of
-    its peers, takes one from each, and tells the clock. Nothing else waits for anything.
+    A clock opens each slot with one message to every process. A process sends its part of a wave
+    once it has had its part of the wave before, and tells the clock when it has had the last.
     """
-    line = [sys.executable, __file__, *map(str, (nodes, messages, slots))]
-    return float(subprocess.check_output(line))
-
-
-def _peers(nodes: int, messages: int) -> list[list[int]]:
-    """A ring in which each process is joined to the next few, until the messages are used up."""
-    peers: list[list[int]] = [[] for _ in range(nodes)]
-    for pair in range((messages - 2 * nodes) // 2):
-        step, node = divmod(pair, nodes)
-        other = (node + step + 1) % nodes
-        peers[node].append(other)
-        peers[other].append(node)
-    return peers
+    script = json.dumps([nodes, slots]).encode()
+    return float(subprocess.check_output([sys.executable, __file__], input=script))
 
 
 def _sockets(folder: str, name: object, peers: list[object]) -> tuple[zmq.Socket, list[zmq.Socket]]:
@@ -56,39 +51,59 @@ def _sockets(folder: str, name: object, peers: list[object]) -> tuple[zmq.Socket
     return inbox, outboxes
 
 
-def _node(folder: str, node: int, peers: list[int]) -> None:
+def _node(folder: str, node: int, parts: list[list[tuple[list[int], int]]]) -> None:
+    peers = sorted({peer for slot in parts for receivers, _ in slot for peer in receivers})
     inbox, (clock, *outboxes) = _sockets(folder, node, ["clock", *peers])
-    while True:
-        for _ in range(len(peers) + 1):
-            frame = inbox.recv()
-            if frame == b"stop":
-                os._exit(0)
-            if frame == b"open":
-                for outbox in outboxes:
-                    outbox.send(_PAYLOAD)
-        clock.send(_PAYLOAD)
+    outbox = dict(zip(peers, outboxes, strict=True))
+    for slot in parts:
+        heard = [0] * len(slot)
+        while (frame := inbox.recv()) != _OPEN:
+            heard[frame[0]] += 1
+        for wave, (receivers, expected) in enumerate(slot):
+            frame = bytes([wave]) * 16
+            for receiver in receivers:
+                outbox[receiver].send(frame)
+            while heard[wave] < expected:
+                heard[inbox.recv()[0]] += 1
+        clock.send(frame)
+    inbox.recv()
+    os._exit(0)
 
 
-def _clock(nodes: int, messages: int, slots: int) -> float:
+def _parts(nodes: int, slots: list[list[Wave]]) -> list[list[list[list]]]:
+    """For each node, slot and wave: [whom it sends to, how many messages it gets]."""
+    parts = [[[[[], 0] for _ in slot] for slot in slots] for _ in range(nodes)]
+    for number, slot in enumerate(slots):
+        for place, wave in enumerate(slot):
+            for sender, receiver in wave:
+                parts[sender][number][place][0].append(receiver)
+                parts[receiver][number][place][1] += 1
+    return parts
+
+
+def _clock(nodes: int, slots: list[list[Wave]]) -> float:
+    timed = len(slots)
+    parts = _parts(nodes, slots[-_WARM_UP:] + slots)
+    gc.freeze()
     with tempfile.TemporaryDirectory() as folder:
-        for node, peers in enumerate(_peers(nodes, messages)):
+        for node in range(nodes):
             if os.fork() == 0:
-                _node(folder, node, peers)
+                _node(folder, node, json.loads(json.dumps(parts[node])))  # A copy of its own.
         inbox, outboxes = _sockets(folder, "clock", list(range(nodes)))
-        for slot in range(-3, slots):
+        for slot in range(timed - len(parts[0]), timed):
             if slot == 0:
                 began = time.perf_counter()
             for outbox in outboxes:
-                outbox.send(b"open")
+                outbox.send(_OPEN)
             for _ in outboxes:
                 inbox.recv()
-        seconds = (time.perf_counter() - began) / slots
+        seconds = (time.perf_counter() - began) / timed
         for outbox in outboxes:
-            outbox.send(b"stop")
+            outbox.send(_STOP)
         for _ in outboxes:
             os.wait()
     return seconds
 
 
 if __name__ == "__main__":
-    print(_clock(*map(int, sys.argv[1:])))
+    print(_clock(*json.load(sys.stdin)))
