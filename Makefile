@@ -7,7 +7,7 @@ run: .venv/installed
 	$(BIN)/bpmesh run
 
 test: .venv/installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 check: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """The `bpmesh` command. Each subcommand is the function of its name in the module of its name."""
 
+import io
 import signal
 import sys
 from importlib.metadata import version
@@ -60,6 +61,8 @@ def _bpmesh(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # For names that the locale lacks.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="bpmesh")
