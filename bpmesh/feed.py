@@ -1,7 +1,6 @@
 """A running mesh as JSON: the messages and the commands of both telemetry and the live view."""
 
 import json
-import math
 from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
@@ -126,7 +125,7 @@ def _parse(payload: bytes) -> Json:
 
 def _topology(world: World) -> Json:
     mesh, ids = world.mesh, world.mesh.ids
-    places = [[None if math.isnan(x) else x for x in row[:2]] for row in mesh.positions.tolist()]
+    places = mesh.places()
     return {
         "nodes": [{"id": name, "x": x, "y": y} for name, (x, y) in zip(ids, places, strict=True)],
         "links": [

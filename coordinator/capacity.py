@@ -11,8 +11,7 @@ from coordinator.interference import Nearness
 from coordinator.mesh import Ints, Mesh
 from coordinator.scenario import Scenario
 from coordinator.traffic import Flow
-
-_UNIT = 1024
+from node_agent.bias import UNIT
 
 
 def check_size(engine: str, key: str, size: int, things: str, remedy: str = "") -> None:
@@ -80,9 +79,9 @@ def check_arithmetic(
     if scenario.routing.bias == "rate":
         # No path is heavier than the heaviest link of every node, taken together.
         slowest = np.minimum.reduceat(mesh.rate, mesh.first_link[:-1])
-        path = _UNIT * mean * most * float((1 / slowest).sum()) + mesh.nodes
+        path = UNIT * mean * most * float((1 / slowest).sum()) + mesh.nodes
     else:
-        path = (_UNIT * (mean if scenario.routing.bias == "uniform" else 1) + 1) * mesh.nodes
+        path = (UNIT * (mean if scenario.routing.bias == "uniform" else 1) + 1) * mesh.nodes
 
     top_rate = most + 1 + 3 * scenario.channel.sigma
     if scenario.channel.model == "pathloss":
@@ -103,7 +102,7 @@ def check_arithmetic(
         spans = (max(min(flow.stop, scenario.slots) - flow.start, 0) for flow in flows)
         packets = sum(flow.rate * span for flow, span in zip(flows, spans, strict=True))
     # Latencies are summed too, and a packet can wait for the whole run.
-    if 2 * packets * max(top_rate * _UNIT, scenario.slots) > limits.MAX_UTILITY:
+    if 2 * packets * max(top_rate * UNIT, scenario.slots) > limits.MAX_UTILITY:
         raise scenario.error(
             "traffic",
             f"about {packets:.3g} packets in all could make queues too long for exact 64-bit "

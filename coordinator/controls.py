@@ -1,6 +1,5 @@
 """Steering a run from other threads: faults on command, pausing, stepping, pacing, stopping."""
 
-import signal
 import threading
 import time
 from collections import deque
@@ -10,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from coordinator.errors import InputError
+from coordinator.interrupts import on_interrupt
 
 Command = tuple[dict[str, Any], Future[int]]
 
@@ -95,23 +95,14 @@ class Controls:
     def running(self) -> Iterator[None]:
         """Put a first Ctrl-C off to the next `check`, where the ledger is whole."""
 
-        def interrupt(*_: object) -> None:
+        def interrupt() -> None:
             self.check()
             self.stop()
 
-        in_main_thread = threading.current_thread() is threading.main_thread()
-        taken = [
-            number
-            for number in (signal.SIGINT, signal.SIGTERM)
-            if in_main_thread and signal.getsignal(number) is signal.default_int_handler
-        ]
-        for number in taken:
-            signal.signal(number, interrupt)
         try:
-            yield
+            with on_interrupt(interrupt):
+                yield
         finally:
-            for number in taken:
-                signal.signal(number, signal.default_int_handler)
             with self._changed:
                 self._over = True
             for _, future in self.commands():

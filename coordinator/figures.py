@@ -3,8 +3,6 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
 from statistics import fmean
 
 import numpy as np
@@ -20,6 +18,7 @@ from coordinator.results import (
     Status,
     Summary,
     Timing,
+    installed_versions,
 )
 from coordinator.traffic import Flow
 from coordinator.world import World
@@ -142,11 +141,5 @@ def summarize(
         faults=counts.faults or Faults(),
         timing=counts.timing,
         notes=list(world.mesh.notes),
-        versions=_versions(),
+        versions=installed_versions(),
     )
-
-
-@cache
-def _versions() -> dict[str, str]:
-    """numpy's is recorded because it does not promise the same draws in every release."""
-    return {name: version(name) for name in ("bpmesh", "numpy")}

@@ -1,5 +1,6 @@
 """The connectivity graph, as every engine sees it."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,6 +38,11 @@ class Mesh:
     def placed(self) -> bool:
         """Whether every node has a position."""
         return bool(np.isfinite(self.positions).all())
+
+    def places(self) -> list[list[float | None]]:
+        """Each node's x and y, for tables and JSON: None where it has no position."""
+        rows = self.positions[:, :2].tolist()
+        return [[None if math.isnan(value) else value for value in row] for row in rows]
 
     @cached_property
     def index(self) -> dict[str, int]:

@@ -1,7 +1,6 @@
 """The run folder: which files it holds, and when they are written."""
 
 import json
-import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable
@@ -141,9 +140,7 @@ class Recorder:
                 )
             ),
         )
-        places = [
-            [None if math.isnan(x) else x for x in row[:2]] for row in mesh.positions.tolist()
-        ]
+        places = mesh.places()
         sent, received = (
             np.bincount(end, carried, mesh.nodes).astype(np.int64).tolist()
             for end in (mesh.source, mesh.target)

@@ -2,6 +2,8 @@
 
 import os
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Literal
 
@@ -13,6 +15,12 @@ FORMAT = 1
 
 Engine = Literal["process", "docker", "memory", "fast"]
 Status = Literal["complete", "interrupted", "failed", "incomplete"]
+
+
+@cache
+def installed_versions() -> dict[str, str]:
+    """Of the packages that decide a run's outcome: numpy does not promise to keep its draws."""
+    return {name: version(name) for name in ("bpmesh", "numpy")}
 
 
 class Record(BaseModel):

@@ -16,7 +16,7 @@ import networkx as nx
 
 from coordinator.mesh import Mesh
 from coordinator.scenario import Scenario
-from coordinator.topology import load_mesh
+from coordinator.topology import read_topology
 from coordinator.topology.export import WRITERS
 from coordinator.world import build_world
 
@@ -44,7 +44,7 @@ def seconds(file: Path, radio_range: float | None, loads: int) -> float:
 
 
 def main() -> None:
-    meshes = [load_mesh(Scenario(topology={"nodes": size}).topology, 1) for size in SIZES]
+    meshes = [read_topology(Scenario(topology={"nodes": size}).topology, 1).mesh for size in SIZES]
     writers: dict[str, Callable[[Mesh], bytes]] = {
         **WRITERS,
         **{write.__name__: write for write in (gml, edges, positions)},

@@ -1,11 +1,10 @@
 """A run on the fast engine, from its first slot to its saved result."""
 
-import signal
-import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
+from coordinator.interrupts import on_interrupt
 from coordinator.observer import Observer
 from coordinator.recorder import Recorder
 from coordinator.results import Result, Status, Timing
@@ -61,19 +60,8 @@ def run_fast(world: World, recorder: Recorder, observers: Sequence[Observer] = (
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
     """Put off Ctrl-C until the end, so that queues, counts and files describe the same slots."""
-    caught: list[int] = []
-    interrupting = [
-        number
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-        if signal.getsignal(number) is signal.default_int_handler
-        and threading.current_thread() is threading.main_thread()
-    ]
-    try:
-        for number in interrupting:
-            signal.signal(number, lambda number, _: caught.append(number))
+    caught: list[bool] = []
+    with on_interrupt(lambda: caught.append(True)):
         yield
-    finally:
-        for number in interrupting:
-            signal.signal(number, signal.default_int_handler)
     if caught:
         raise KeyboardInterrupt

@@ -18,10 +18,10 @@ from bpmesh.studies.plan import (
     Study,
     describe_versions,
     input_name,
-    installed_versions,
 )
 from coordinator.errors import InputError
 from coordinator.folder import Folder
+from coordinator.results import installed_versions
 from coordinator.schema import explain
 
 

@@ -9,7 +9,6 @@ import itertools
 import math
 import re
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
@@ -102,11 +101,6 @@ def input_name(content: bytes, original: str) -> str:
     """It keeps the original's ending, which may tell a reader the format."""
     ending = re.search(r"(\.[a-z0-9]{1,12})?(\.gz)?\Z", original.lower())
     return f"input-{hashlib.sha256(content).hexdigest()[:32]}{ending[0] if ending else ''}"
-
-
-def installed_versions() -> dict[str, str]:
-    """Of the packages that decide a run's outcome: numpy does not promise to keep its draws."""
-    return {name: version(name) for name in ("bpmesh", "numpy")}
 
 
 def describe_versions(versions: dict[str, str]) -> str:

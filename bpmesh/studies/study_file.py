@@ -19,10 +19,9 @@ from bpmesh.studies.plan import (
     Study,
     describe_point,
     input_name,
-    installed_versions,
 )
 from coordinator.errors import InputError
-from coordinator.results import Engine
+from coordinator.results import Engine, installed_versions
 from coordinator.scenario import Scenario
 from coordinator.schema import File, Table, Word, explain
 from coordinator.toml import read_toml, set_key

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from bpmesh.api import run
-from bpmesh.studies.plan import InputName, Outcome, RunKey, describe_versions, installed_versions
+from bpmesh.studies.plan import InputName, Outcome, RunKey, describe_versions
 from coordinator.errors import InputError, RunError
-from coordinator.results import Engine, Record, Summary
+from coordinator.results import Engine, Record, Summary, installed_versions
 from coordinator.scenario import Scenario
 
 _FROM_SUMMARY = (

@@ -11,10 +11,6 @@ from coordinator.topology.listing import Reading
 from coordinator.topology.settings import DEFAULT_NODES, Topology
 
 
-def load_mesh(topology: Topology, seed: int) -> Mesh:
-    return read_topology(topology, seed).mesh
-
-
 def read_topology(topology: Topology, seed: int, encoding: str | None = None) -> Reading:
     # Scenarios import this package, and should be checked without waiting for scipy.
     from coordinator.topology.random_mesh import random_mesh

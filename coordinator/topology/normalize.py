@@ -18,9 +18,9 @@ from coordinator.mesh import Floats, Ints, Mesh
 from coordinator.topology.listing import Link, Listing, Reading, Remarks, word
 from coordinator.topology.lookup import find
 from coordinator.topology.metrics import choose_measure
+from coordinator.topology.node_list import NodeList, is_down
 from coordinator.topology.positions import read_positions
 from coordinator.topology.random_mesh import draw_rates
-from coordinator.topology.roster import Roster, is_down
 from coordinator.topology.settings import Topology
 from coordinator.values import count
 
@@ -33,26 +33,26 @@ Rates = dict[Ends, float]
 def normalize(listing: Listing, topology: Topology, rng: np.random.Generator) -> Reading:
     listing.check_size()
     remarks = Remarks(assumed=list(listing.assumed))
-    roster = Roster(listing, remarks)
-    ends = [roster.ends(link) for link in listing.links]
-    positions = read_positions(roster.nodes, listing, topology.coordinates, remarks)
+    listed = NodeList(listing, remarks)
+    ends = [listed.ends(link) for link in listing.links]
+    positions = read_positions(listed.nodes, listing, topology.coordinates, remarks)
     barred: dict[int, str] = {}
     if not listing.links:
         unplaced = np.flatnonzero(np.isnan(positions.values[:, 0])).tolist()
         barred = dict.fromkeys(unplaced, "it has no position")
         remarks.left_out["node", "without a position"] = len(barred)
-        listing.links = positions.links_within(_range(roster, topology), list(roster.index))
-        listing.directed, ends = False, [roster.ends(link) for link in listing.links]
+        listing.links = positions.links_within(_range(listed, topology), list(listed.index))
+        listing.directed, ends = False, [listed.ends(link) for link in listing.links]
     elif topology.range is not None:
         raise InputError("has links of its own; topology.range is for nodes without links")
     pairs = len({(min(pair), max(pair)) for pair in ends if pair[0] != pair[1]})
 
-    barred |= _barred_nodes(roster, topology, remarks)
+    barred |= _barred_nodes(listed, topology, remarks)
     usable = _usable_links(listing, ends, barred, topology, remarks)
     rates = _directed_rates(listing, usable, topology, remarks)
     _settle_one_way(rates, topology, remarks)
     source, target = np.array(sorted(rates), dtype=np.int64).reshape(-1, 2).T
-    inside, parts = _chosen_part(roster, source, target, topology, remarks)
+    inside, parts = _chosen_part(listed, source, target, topology, remarks)
 
     kept = np.flatnonzero(inside)
     cut_off = [node for node in np.flatnonzero(~inside).tolist() if node not in barred]
@@ -61,7 +61,7 @@ def normalize(listing: Listing, topology: Topology, rng: np.random.Generator) ->
     staying = inside[source] & inside[target]
     source, target, renumbered = source[staying], target[staying], np.cumsum(inside) - 1
     rate = np.array([rates[link] for link in zip(source.tolist(), target.tolist(), strict=True)])
-    ids = roster.names(kept.tolist(), topology)
+    ids = listed.names(kept.tolist(), topology)
     mesh = Mesh(ids, positions.of(kept, remarks), renumbered[source], renumbered[target], rate)
     rate = _with_drawn_rates(mesh, rng, remarks)
 
@@ -69,23 +69,23 @@ def normalize(listing: Listing, topology: Topology, rng: np.random.Generator) ->
     if one_way := 2 * links - mesh.links:
         remarks.assumed.append(f"kept {count(one_way, 'one-way link')}")
     notes = remarks.lines(
-        f"Kept {_share(mesh.nodes, len(roster.nodes), 'node')} and {_share(links, pairs, 'link')}"
+        f"Kept {_share(mesh.nodes, len(listed.nodes), 'node')} and {_share(links, pairs, 'link')}"
     )
     reasons = barred | dict.fromkeys(cut_off, f"it is outside {part}")
     names = dict(zip(kept.tolist(), ids, strict=True))
     flows = (
         flow._replace(source=names[one], destination=names[other])
         for flow in listing.flows
-        if (one := roster.index[flow.source]) in names
-        and (other := roster.index[flow.destination]) in names
+        if (one := listed.index[flow.source]) in names
+        and (other := listed.index[flow.destination]) in names
     )
     return Reading(
         Mesh(ids, mesh.positions, mesh.source, mesh.target, rate, notes),
         listing.format,
-        len(roster.nodes),
+        len(listed.nodes),
         pairs,
         parts,
-        roster.absent(names, reasons),
+        listed.absent(names, reasons),
         tuple(flows),
     )
 
@@ -94,8 +94,8 @@ def _share(kept: int, of: int, noun: str) -> str:
     return f"{kept:,} of {count(of, noun)}" if kept < of else count(of, noun)
 
 
-def _range(roster: Roster, topology: Topology) -> float:
-    if not roster.nodes:
+def _range(listed: NodeList, topology: Topology) -> float:
+    if not listed.nodes:
         raise InputError("has no nodes and no links")
     if topology.range is None:
         raise InputError(
@@ -105,19 +105,19 @@ def _range(roster: Roster, topology: Topology) -> float:
     return topology.range
 
 
-def _barred_nodes(roster: Roster, topology: Topology, remarks: Remarks) -> dict[int, str]:
+def _barred_nodes(listed: NodeList, topology: Topology, remarks: Remarks) -> dict[int, str]:
     """The nodes that cannot be in the mesh, each with the reason."""
     barred = {}
     if topology.down != "keep":
-        down = [index for index, node in enumerate(roster.nodes) if is_down(node.attributes)]
+        down = [index for index, node in enumerate(listed.nodes) if is_down(node.attributes)]
         barred.update(dict.fromkeys(down, "it is offline"))
         remarks.left_out["offline node", ""] = len(down)
-    if topology.unlisted == "drop" and roster.listed:
-        unlisted = range(roster.listed, len(roster.nodes))
+    if topology.unlisted == "drop" and listed.declared:
+        unlisted = range(listed.declared, len(listed.nodes))
         barred.update(dict.fromkeys(unlisted, "only links name it"))
         remarks.left_out["node", "that only links name"] = len(unlisted)
     else:
-        roster.note_unlisted(remarks)
+        listed.note_unlisted(remarks)
     return barred
 
 
@@ -202,17 +202,17 @@ def _settle_one_way(rates: Rates, topology: Topology, remarks: Remarks) -> None:
 
 
 def _chosen_part(
-    roster: Roster, source: Ints, target: Ints, topology: Topology, remarks: Remarks
+    listed: NodeList, source: Ints, target: Ints, topology: Topology, remarks: Remarks
 ) -> tuple[NDArray[np.bool], tuple[int, ...]]:
     """Which nodes are in the part to keep, and the sizes of all parts. Ties go to the first."""
-    nodes = len(roster.nodes)
+    nodes = len(listed.nodes)
     graph = coo_array((np.ones(len(source)), (source, target)), shape=(nodes, nodes))
     part = connected_components(graph, connection="strong")[1]
     sizes = np.bincount(part)
     member = int(sizes[part].argmax())
     if topology.part is not None:
         try:
-            member = find(topology.part, roster.index, "node")
+            member = find(topology.part, listed.index, "node")
         except InputError as error:
             raise InputError(f"topology.part: {error}") from None
     if sizes[part[member]] < 2:

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 from bpmesh import InputError, Scenario
 from bpmesh.cli import app
 from bpmesh.drawing import draw_mesh, layout
-from coordinator.topology import load_mesh
+from coordinator.topology import read_topology
 from tests.inputs import saved
 
 MOTES = "$a^ 0 0\nb 1 0\nc 2 0\nd 3 0\nfar 9 9\n"
@@ -20,7 +20,7 @@ def topology(*arguments):
 
 
 def mesh_of(graph):
-    return load_mesh(Scenario(topology=graph).topology, 1)
+    return read_topology(Scenario(topology=graph).topology, 1).mesh
 
 
 def test_it_describes_draws_and_exports(tmp_path):

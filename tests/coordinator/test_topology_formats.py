@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bpmesh
-from coordinator.topology import load_mesh, read_topology
+from coordinator.topology import read_topology
 from coordinator.topology.export import WRITERS
 from coordinator.world import build_world
 from tests.inputs import LINES, both_ways, mat_file, rates, read, refusal, saved
@@ -127,7 +127,7 @@ def test_a_networkx_graph_is_stored_so_that_the_folder_repeats_the_run(tmp_path)
     scenario = bpmesh.Scenario(slots=20, topology=graph, traffic={"flows": flows})
     assert scenario.topology == bpmesh.Scenario(topology={"graph": graph}).topology
     graph.clear()
-    mesh = load_mesh(scenario.topology, 1)
+    mesh = read_topology(scenario.topology, 1).mesh
     assert rates(mesh)["(0, 1)>(0, 0)"] == 7
     assert mesh.positions[-1].tolist() == [1, 2]
 
@@ -148,7 +148,7 @@ def test_exports_read_back_the_same(tmp_path, format, directed):
     graph.add_edge("a/#", "=1+1", rate=1 / 3)
     for number, name in enumerate(names[1:]):
         graph.nodes[name].update(x=number / 7, y=-1e-7, z=2)
-    mesh = load_mesh(bpmesh.Scenario(topology=graph).topology, 1)
+    mesh = read_topology(bpmesh.Scenario(topology=graph).topology, 1).mesh
     back = read(tmp_path, WRITERS[format](mesh), seed=2)
     assert (back.format, back.mesh.ids) == (format, tuple(names))
     assert rates(back.mesh) == rates(mesh)

@@ -20,7 +20,7 @@ def is_down(attributes: Attributes) -> bool:
     return False
 
 
-class Roster:
+class NodeList:
     """The listed nodes come first, wherever in the file the links stand."""
 
     def __init__(self, listing: Listing, remarks: Remarks) -> None:
@@ -36,7 +36,7 @@ class Roster:
                 remarks.left_out["repeated node", ""] += 1
             else:
                 self._add(name, node)
-        self.listed = len(self.nodes)
+        self.declared = len(self.nodes)
 
     def ends(self, link: Link) -> tuple[int, int]:
         return self._end(link.source, "source", link), self._end(link.target, "target", link)
@@ -71,9 +71,9 @@ class Roster:
         return told
 
     def note_unlisted(self, remarks: Remarks) -> None:
-        if 0 < self.listed < len(self.nodes):
-            added = count(len(self.nodes) - self.listed, "node")
-            first = self.nodes[self.listed].id
+        if 0 < self.declared < len(self.nodes):
+            added = count(len(self.nodes) - self.declared, "node")
+            first = self.nodes[self.declared].id
             remarks.assumed.append(f"added {added} that only links name, such as {shown(first)}")
 
     def _end(self, value: object, what: str, link: Link) -> int:
