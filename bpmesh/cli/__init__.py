@@ -29,16 +29,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-app.command()(run)
-app.command()(compare)
-app.command()(sweep)
-app.command()(reproduce)
-app.command()(report)
-app.command()(topology)
-app.command()(fault)
-app.command()(coordinator)
-app.command()(key)
-app.command()(clean)
+app.command(short_help="Run one scenario.")(run)
+app.command(short_help="Run the three selection rules on the same draws.")(compare)
+app.command(short_help="Run a grid of scenarios over many seeds.")(sweep)
+app.command(short_help="Run the paper's experiments, and test its claims.")(reproduce)
+app.command(short_help="Draw a folder of results as one HTML page.")(report)
+app.command(short_help="Describe, draw or convert a topology file.")(topology)
+app.command(short_help="Apply a fault to a running mesh, over MQTT.")(fault)
+app.command(short_help="Run one scenario with agents that you start.")(coordinator)
+app.command(short_help="Make the key for a mesh on several hosts.")(key)
+app.command(short_help="Remove the containers that killed runs left.")(clean)
 
 
 def _show_version(asked: bool) -> None:

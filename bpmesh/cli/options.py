@@ -13,7 +13,7 @@ from coordinator.toml import parse_value
 
 ScenarioFile = Annotated[
     Path | None,
-    typer.Argument(metavar="[SCENARIO]", help="A scenario file, or a run folder to repeat."),
+    typer.Argument(metavar="SCENARIO", help="A scenario file, or a run folder to repeat."),
 ]
 Engine = Annotated[str, typer.Option(metavar="E", help="process, docker, memory or fast.")]
 Out = Annotated[

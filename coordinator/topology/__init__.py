@@ -4,7 +4,6 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from coordinator.mesh import Mesh
 from coordinator.streams import Stream
 from coordinator.text import naming
 from coordinator.topology.listing import Reading
