@@ -1,0 +1,94 @@
+"""The manual: its commands run, its options and keys exist, and its links lead somewhere."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import typer.main
+
+import bpmesh
+from bpmesh.cli import app
+from coordinator.schema import Table
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, *languages):
+    return [block for block in FENCE.findall(page.read_text()) if block[0] in languages]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "sh", "python")], ids=lambda page: page.name
+)
+def test_the_examples_run(page, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for language, text in blocks(page, "sh", "python", "toml", "csv"):
+        if named := re.match(r"# (\S+\.\w+)\n", text):
+            (tmp_path / named[1]).write_text(text)
+        elif language in ("sh", "python"):
+            (tmp_path / "example").write_text(text)
+            ended = subprocess.run(
+                ["bash", "-e", "example"] if language == "sh" else [sys.executable, "example"],
+                cwd=tmp_path,
+                env=os.environ | {"PATH": path},
+                capture_output=True,
+                text=True,
+                check=False,
+            )
+            assert ended.returncode == 0, f"{text}\n{ended.stderr}"
+            assert ended.stdout
+
+
+def test_commands_that_cannot_run_here_have_valid_options():
+    commands = typer.main.get_command(app).commands
+    lines = [
+        shlex.split(line, comments=True)[1:]
+        for page in PAGES
+        for _, text in blocks(page, "shell")
+        for line in text.splitlines()
+        if line.startswith("bpmesh ")
+    ]
+    assert len(lines) > 5
+    for name, *arguments in lines:
+        assert commands[name].make_context(name, arguments).params
+
+
+def test_every_scenario_in_the_docs_is_valid():
+    tables = [tomllib.loads(text) for page in PAGES for _, text in blocks(page, "toml")]
+    scenarios = [keys for keys in tables if not keys.keys() & {"grid", "schemes"}]
+    assert len([bpmesh.Scenario(**keys) for keys in scenarios]) > 5
+
+
+def test_every_scenario_key_is_documented():
+    manual = "".join(page.read_text() for page in PAGES)
+    tables = [bpmesh.Scenario(), *(value for _, value in bpmesh.Scenario())]
+    keys = {key for table in tables if isinstance(table, Table) for key, _ in table}
+    assert [key for key in keys if not re.search(rf'[`."]{key}[` "]', manual)] == []
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", FENCE.sub("", page.read_text()), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text())
+    broken = [
+        (file, anchor)
+        for file, anchor in links
+        if not (target := page.parent / (file or page.name)).exists()
+        or (anchor and anchor not in anchors(target))
+    ]
+    assert broken == []
+    assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text()
