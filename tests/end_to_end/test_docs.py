@@ -52,7 +52,7 @@ def test_the_examples_run(page, tmp_path):
 def test_commands_that_cannot_run_here_have_valid_options():
     commands = typer.main.get_command(app).commands
     lines = [
-        shlex.split(line, comments=True)[1:]
+        shlex.split(line.partition("&&")[0], comments=True)[1:]
         for page in PAGES
         for _, text in blocks(page, "shell")
         for line in text.splitlines()
@@ -73,7 +73,7 @@ def test_every_scenario_key_is_documented():
     manual = "".join(page.read_text() for page in PAGES)
     tables = [bpmesh.Scenario(), *(value for _, value in bpmesh.Scenario())]
     keys = {key for table in tables if isinstance(table, Table) for key, _ in table}
-    assert [key for key in keys if not re.search(rf'[`."]{key}[` "]', manual)] == []
+    assert [key for key in keys if not re.search(rf'[`."]{key}[`. "]', manual)] == []
 
 
 def anchors(page):
