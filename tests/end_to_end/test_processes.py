@@ -57,7 +57,6 @@ def running(folder, *arguments):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
         wait_for(lambda: summary(folder)["slots"] or process.poll() is not None)
