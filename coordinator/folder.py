@@ -33,11 +33,13 @@ def default_folder(prefix: str = "") -> Path:
 class Folder:
     """A folder that was new or empty. A failure to write raises `RunError`."""
 
+    _may_hold_files = False
+
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
             path.mkdir(parents=True, exist_ok=True)
-            if any(path.iterdir()):
+            if not self._may_hold_files and any(path.iterdir()):
                 raise InputError(f"{path}: is not empty, and results are never overwritten")
         except OSError as error:
             raise InputError(f"{path}: cannot make the folder: {error.strerror}") from None
@@ -80,6 +82,12 @@ class Folder:
             yield self.path / name
         except OSError as error:
             raise RunError(f"{self.path / name}: cannot write: {error.strerror}") from None
+
+
+class OpenFolder(Folder):
+    """A folder that may hold files already, which its owner is free to replace."""
+
+    _may_hold_files = True
 
 
 def csv_bytes(rows: Iterable[Row]) -> bytes:

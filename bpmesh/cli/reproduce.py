@@ -7,12 +7,11 @@ import typer
 
 from bpmesh.cli.sweep import Scheduler, Workers, require_success, run_in_terminal
 from bpmesh.cli.terminal import say, show_table
-from bpmesh.studies.folder import OpenFolder
 from bpmesh.studies.paper import THROUGHPUT, paper_studies
 from bpmesh.studies.paper.claims import Finding, findings
 from bpmesh.studies.plan import JOURNAL_FILE
 from bpmesh.studies.runner import check_cluster
-from coordinator.folder import Folder
+from coordinator.folder import Folder, OpenFolder
 
 
 def reproduce(

@@ -16,7 +16,7 @@ from bpmesh.report.blocks import (
     table,
     warning,
 )
-from bpmesh.studies.plan import describe_point
+from bpmesh.studies.plan import are_numbers, describe_point, first_axis
 from bpmesh.studies.results import Row, StudyResult
 
 _METRICS = {
@@ -86,13 +86,9 @@ def _point(study: StudyResult, cells: Row) -> tuple[Any, ...]:
     return tuple(cells[key] for key in study.grid)
 
 
-def _numeric(labels: Sequence[object]) -> bool:
-    return all(type(label) in (int, float) for label in labels)
-
-
 def _chart(study: StudyResult, means: Sequence[Row], metric: str) -> Block | None:
-    key, across = next(iter(study.grid.items()), ("", [""]))
-    numeric = len(across) > 1 and _numeric(across)
+    key, across = first_axis(study.grid)
+    numeric = len(across) > 1 and are_numbers(across)
     means = [mean for mean in means if mean["metric"] == metric]
     if numeric:
         means = sorted(means, key=lambda mean: mean[key])
@@ -112,7 +108,7 @@ def _chart(study: StudyResult, means: Sequence[Row], metric: str) -> Block | Non
 
 def _tables(study: StudyResult, metric: str) -> list[Block | None]:
     decimals = _METRICS[metric][2]
-    keys = [Column(key, "g" if _numeric(labels) else "text") for key, labels in study.grid.items()]
+    keys = [Column(key, "g" if are_numbers(study.grid[key]) else "text") for key in study.grid]
     by_point: dict[tuple[Any, ...], dict[str, float]] = {}
     for mean in study.means:
         if mean["metric"] == metric:

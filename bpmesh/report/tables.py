@@ -21,7 +21,7 @@ _SLOTS_AT_ONCE = 50_000
 _SLOT_COLUMNS = ("generated", "delivered", "queued", "sent", "capacity")
 
 
-def number(cell: str) -> float | None:
+def _number(cell: str) -> float | None:
     return float(cell) if cell else None
 
 
@@ -43,7 +43,7 @@ class RunTables:
 
     @cached_property
     def nodes(self) -> list[list[Any]]:
-        nodes = list(self.rows("nodes.csv", node=str, x=number, y=number, sent=int, queued=int))
+        nodes = list(self.rows("nodes.csv", node=str, x=_number, y=_number, sent=int, queued=int))
         self._require("nodes.csv", len(nodes), self.summary.nodes)
         return nodes
 
@@ -98,7 +98,7 @@ class RunTables:
                 *("slots_to_detect", "slots_to_settle", "packets_lost"),
                 *("throughput_before", "throughput_after"),
             ),
-            number,
+            _number,
         )
         return list(
             self.rows("faults.csv", slot=int, event=str, subject=str, origin=str, **figures)

@@ -9,9 +9,9 @@ from bpmesh.report.comparison import comparison_page
 from bpmesh.report.page import STATIC, render
 from bpmesh.report.run import run_page
 from bpmesh.report.study import study_page
-from bpmesh.studies.folder import OpenFolder
 from bpmesh.studies.plan import PLAN_FILE
 from coordinator.errors import InputError
+from coordinator.folder import OpenFolder
 
 FILE = "report.html"
 _PAGES: dict[str, Callable[[Path, str], Block]] = {

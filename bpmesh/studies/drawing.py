@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from bpmesh.studies.estimates import Estimate
-from bpmesh.studies.plan import Label
+from bpmesh.studies.plan import Label, are_numbers
 from coordinator.folder import Folder
 
 _COLORS = ("#D55E00", "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#000000")
@@ -25,10 +25,10 @@ _WIDE_RANGE = 8
 
 
 @contextmanager
-def picture(
+def plot(
     folder: Folder, name: str, title: str, rows: int, columns: int
 ) -> Iterator[list[list[Axes]]]:
-    """Yields panels to draw on, and then stores the picture as PNG and PDF."""
+    """Yields panels to draw on, and then stores the plot as PNG and PDF."""
     with rc_context(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         rcParams.update({"text.parse_math": False, "text.usetex": False, "pdf.fonttype": 42})
@@ -58,7 +58,7 @@ def draw_curves(
     styles: Mapping[str, int] | None = None,
 ) -> None:
     """Lines with bands over numbers; over anything else, dots with error bars."""
-    numeric = len(across) > 1 and all(type(value) in (int, float) for value in across)
+    numeric = len(across) > 1 and are_numbers(across)
     x = np.array(across if numeric else range(len(across)), dtype=float)
     order = x.argsort()
     x = x[order]

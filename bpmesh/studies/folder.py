@@ -20,7 +20,7 @@ from bpmesh.studies.plan import (
     input_name,
 )
 from coordinator.errors import InputError
-from coordinator.folder import Folder
+from coordinator.folder import Folder, OpenFolder
 from coordinator.results import installed_versions
 from coordinator.schema import explain
 
@@ -71,17 +71,6 @@ def _read(file: Path) -> bytes:
         return file.read_bytes()
     except OSError as error:
         raise InputError(f"{file}: {error.strerror}") from None
-
-
-class OpenFolder(Folder):
-    """A folder that may hold files already, which its owner is free to replace."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        try:
-            path.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{path}: cannot make the folder: {error.strerror}") from None
 
 
 class StudyFolder(OpenFolder):

@@ -8,6 +8,7 @@ import hashlib
 import itertools
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -101,6 +102,15 @@ def input_name(content: bytes, original: str) -> str:
     """It keeps the original's ending, which may tell a reader the format."""
     ending = re.search(r"(\.[a-z0-9]{1,12})?(\.gz)?\Z", original.lower())
     return f"input-{hashlib.sha256(content).hexdigest()[:32]}{ending[0] if ending else ''}"
+
+
+def first_axis(grid: dict[str, list[Label]]) -> tuple[str, list[Label]]:
+    """The key that runs across a plot, and its values. Without a grid there is a blank one."""
+    return next(iter(grid.items()), ("", [""]))
+
+
+def are_numbers(labels: Sequence[Label]) -> bool:
+    return all(type(label) in (int, float) for label in labels)
 
 
 def describe_versions(versions: dict[str, str]) -> str:

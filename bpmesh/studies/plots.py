@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from bpmesh.studies import estimates
-from bpmesh.studies.drawing import draw_curves, fit_wide_range, picture, short
-from bpmesh.studies.plan import describe_point
+from bpmesh.studies.drawing import draw_curves, fit_wide_range, plot, short
+from bpmesh.studies.plan import describe_point, first_axis
 from bpmesh.studies.results import StudyResult, samples
 from coordinator.folder import Folder
 
 MAX_ROWS = 12
-PICTURES = {
+PLOTS = {
     "throughput": {"throughput": "Throughput per flow (packets per slot)"},
     "latency": {
         "latency.streaming": "Composite latency, streaming flows (slots)",
@@ -23,7 +23,7 @@ PICTURES = {
         "control.air.bytes": "Control bytes on the air",
     },
 }
-_METRICS = {metric: label for labels in PICTURES.values() for metric, label in labels.items()}
+_METRICS = {metric: label for labels in PLOTS.values() for metric, label in labels.items()}
 _KEYS = {"traffic.rate": "Flow rate λ (packets per slot)", "topology.nodes": "Nodes"}
 
 
@@ -33,9 +33,9 @@ def write_plots(result: StudyResult, folder: Folder) -> None:
     title = result.title
     if len(rows) > MAX_ROWS:
         title += f" (the first {MAX_ROWS} of {len(rows)} rows; means.csv has all)"
-    for name, labels in PICTURES.items():
+    for name, labels in PLOTS.items():
         if metrics := [metric for metric in labels if _has_values(result, metric)]:
-            with picture(folder, name, title, len(rows[:MAX_ROWS]), len(metrics)) as panels:
+            with plot(folder, name, title, len(rows[:MAX_ROWS]), len(metrics)) as panels:
                 for row, values in enumerate(rows[:MAX_ROWS]):
                     fixed = describe_point(dict(zip(others, values, strict=True)))
                     for axes, metric in zip(panels[row], metrics, strict=True):
@@ -55,7 +55,7 @@ def draw_metric(
     styles: dict[str, int] | None = None,
 ) -> None:
     """One curve per scheme, over those points that differ only in the grid's first key."""
-    key, across = next(iter(result.grid.items()), ("", [""]))
+    key, across = first_axis(result.grid)
     curves = {
         scheme: [estimates.mean(seeds) for seeds in samples(result, metric, scheme)[points]]
         for scheme in result.schemes

@@ -12,18 +12,12 @@ from typing import Annotated, Any
 from pydantic import Discriminator, Field, Tag, ValidationError
 
 from bpmesh.engines import prepare
-from bpmesh.studies.plan import (
-    FORMAT,
-    Label,
-    Plan,
-    Study,
-    describe_point,
-    input_name,
-)
+from bpmesh.studies.plan import FORMAT, Label, Plan, Study, describe_point, input_name
 from coordinator.errors import InputError
 from coordinator.results import Engine, installed_versions
 from coordinator.scenario import Scenario
 from coordinator.schema import File, Table, Word, explain
+from coordinator.text import naming
 from coordinator.toml import read_toml, set_key
 from coordinator.values import shown
 
@@ -173,10 +167,8 @@ def _base(scenario: Path | Keys, path: Path) -> Keys:
     """The dotted keys that all runs share."""
     if isinstance(scenario, dict):
         return _dotted("scenario", scenario)
-    try:
+    with naming("scenario"):
         loaded = Scenario.load(os.path.join(path.absolute().parent, scenario))
-    except InputError as error:
-        raise InputError(f"scenario: {error}") from None
     return _dotted("scenario", loaded.model_dump(mode="json", exclude_unset=True, exclude={"seed"}))
 
 

@@ -15,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 from coordinator import limits
 from coordinator.errors import InputError
 from coordinator.mesh import Floats, Ints, Mesh
+from coordinator.text import naming
 from coordinator.topology.listing import Link, Listing, Reading, Remarks, word
 from coordinator.topology.lookup import find
 from coordinator.topology.metrics import choose_measure
@@ -211,10 +212,8 @@ def _chosen_part(
     sizes = np.bincount(part)
     member = int(sizes[part].argmax())
     if topology.part is not None:
-        try:
+        with naming("topology.part"):
             member = find(topology.part, listed.index, "node")
-        except InputError as error:
-            raise InputError(f"topology.part: {error}") from None
     if sizes[part[member]] < 2:
         if topology.part is not None:
             raise InputError(f"topology.part: no node can reach {topology.part!r} and be reached")

@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from bpmesh.studies import estimates
-from bpmesh.studies.drawing import draw_curves, picture
+from bpmesh.studies.drawing import draw_curves, plot
 from bpmesh.studies.paper import EXCLUSIVE, MAXU, SHORTEST_PATH, THROUGHPUT
-from bpmesh.studies.plots import PICTURES, draw_metric
+from bpmesh.studies.plots import PLOTS, draw_metric
 from bpmesh.studies.results import StudyResult, samples
 from coordinator.folder import Folder
 
@@ -24,13 +24,13 @@ _STYLES = {
 def write_figures(results: Mapping[str, StudyResult], folder: Folder) -> None:
     for name, result in results.items():
         title = f"{result.title} ({len(result.seeds)} networks per point, 95% bands)"
-        with picture(folder, name, title, 1, 2) as [[left, right]]:
+        with plot(folder, name, title, 1, 2) as [[left, right]]:
             if name == THROUGHPUT:
                 draw_metric(left, result, "throughput", styles=_STYLES)
                 _draw_gain(right, result)
                 right.set_xlabel(left.get_xlabel())
             else:
-                for axes, metric in zip((left, right), PICTURES["latency"], strict=True):
+                for axes, metric in zip((left, right), PLOTS["latency"], strict=True):
                     draw_metric(axes, result, metric, styles=_STYLES)
 
 

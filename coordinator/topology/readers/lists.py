@@ -20,7 +20,7 @@ _ALIASES = {
 _EDGES = [("source", "target")]
 _POSITIONS = [("x", "y"), ("latitude", "longitude")]
 _HEADINGS = {"id", "rate", "etx", "quality", "weight", "cost"}.union(*_EDGES, *_POSITIONS)
-_ID_COLUMNS: list[str] = ["id", "name", "label", "hostname"]
+_ID_COLUMNS = ["id", "name", "label", "hostname"]
 _EDGE_SUFFIXES = {".edges", ".edgelist"}
 _NOT_FINITE = ("nan", "inf", "infinity")
 
