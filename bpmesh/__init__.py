@@ -6,11 +6,34 @@ result = bpmesh.run(bpmesh.Scenario(slots=200, topology={"nodes": 30}))
 print(result.summary.latency)
 """
 
-from bpmesh.api import run
-from bpmesh.studies.api import sweep
-from bpmesh.studies.results import StudyResult
-from coordinator.errors import InputError, RunError
-from coordinator.results import Result
-from coordinator.scenario import Scenario
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __all__ = ["InputError", "Result", "RunError", "Scenario", "StudyResult", "run", "sweep"]
+
+if TYPE_CHECKING:
+    from bpmesh.api import run
+    from bpmesh.studies.api import sweep
+    from bpmesh.studies.results import StudyResult
+    from coordinator.errors import InputError, RunError
+    from coordinator.results import Result
+    from coordinator.scenario import Scenario
+else:
+    # Each name loads at its first use, so that the command can take over Ctrl-C before that.
+    _HOMES = {
+        "InputError": "coordinator.errors",
+        "Result": "coordinator.results",
+        "RunError": "coordinator.errors",
+        "Scenario": "coordinator.scenario",
+        "StudyResult": "bpmesh.studies.results",
+        "run": "bpmesh.api",
+        "sweep": "bpmesh.studies.api",
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'bpmesh' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+    def __dir__() -> list[str]:
+        return [*globals(), *__all__]

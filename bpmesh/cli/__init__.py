@@ -1,69 +1,23 @@
-"""The `bpmesh` command. Each subcommand is the function of its name in the module of its name."""
+"""The `bpmesh` command: its signals and its exit status."""
 
 import io
+import os
 import signal
 import sys
-from importlib.metadata import version
-from typing import Annotated
 
-import typer
-
-from bpmesh.cli.clean import clean
-from bpmesh.cli.compare import compare
-from bpmesh.cli.coordinator import coordinator
-from bpmesh.cli.fault import fault
-from bpmesh.cli.key import key
-from bpmesh.cli.report import report
-from bpmesh.cli.reproduce import reproduce
-from bpmesh.cli.run import run
-from bpmesh.cli.sweep import sweep
-from bpmesh.cli.terminal import complain
-from bpmesh.cli.topology import topology
 from coordinator.errors import InputError, RunError
-
-app = typer.Typer(
-    name="bpmesh",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-app.command(short_help="Run one scenario.")(run)
-app.command(short_help="Run the three selection rules on the same draws.")(compare)
-app.command(short_help="Run a grid of scenarios over many seeds.")(sweep)
-app.command(short_help="Run the paper's experiments, and test its claims.")(reproduce)
-app.command(short_help="Draw a folder of results as one HTML page.")(report)
-app.command(short_help="Describe, draw or convert a topology file.")(topology)
-app.command(short_help="Apply a fault to a running mesh, over MQTT.")(fault)
-app.command(short_help="Run one scenario with agents that you start.")(coordinator)
-app.command(short_help="Make the key for a mesh on several hosts.")(key)
-app.command(short_help="Remove the containers that killed runs left.")(clean)
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"bpmesh {version('bpmesh')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _bpmesh(
-    _: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Emulate link-sharing backpressure routing in a wireless mesh, one process per device.
-
-    Exit status: 0 done, 1 a failed run, 2 bad input, 130 interrupted.
-    """
+from coordinator.interrupts import on_interrupt
 
 
 def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Nothing has begun yet, and a library may turn a KeyboardInterrupt into an ImportError.
+    with on_interrupt(lambda: os._exit(130)):
+        from bpmesh.cli.commands import app
+        from bpmesh.cli.terminal import complain
+
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # For names that the locale lacks.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(prog_name="bpmesh")
     except InputError as error:

@@ -5,7 +5,7 @@ from scipy.spatial.distance import pdist
 from typer.testing import CliRunner
 
 from bpmesh import InputError, Scenario
-from bpmesh.cli import app
+from bpmesh.cli.commands import app
 from bpmesh.drawing import draw_mesh, layout
 from coordinator.topology import read_topology
 from tests.inputs import saved

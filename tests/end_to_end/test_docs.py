@@ -13,7 +13,7 @@ import pytest
 import typer.main
 
 import bpmesh
-from bpmesh.cli import app
+from bpmesh.cli.commands import app
 from coordinator.schema import Table
 from tests.support import ROOT
 

@@ -96,6 +96,21 @@ def test_an_interrupt_leaves_a_folder_and_nothing_else(number, tmp_path, sockets
     assert bpmesh.run(whole_slots, engine="memory").digest == result.digest
 
 
+@pytest.mark.parametrize("library", ["numpy", "pydantic", "typer"])
+def test_an_interrupt_while_the_command_loads_is_quiet(library):
+    script = f"""
+import signal, sys
+def interrupt(event, arguments):
+    if event == "import" and arguments[0] == "{library}":
+        signal.raise_signal(signal.SIGINT)
+sys.addaudithook(interrupt)
+from bpmesh.cli import main
+main()
+"""
+    ended = subprocess.run([sys.executable, "-c", script, "--version"], capture_output=True)
+    assert (ended.returncode, ended.stdout, ended.stderr) == (130, b"", b"")
+
+
 @pytest.mark.parametrize(
     ("accident", "quoted"),
     [
