@@ -15,6 +15,7 @@ import os
 import signal
 import sys
 
+from node_agent import cores
 from node_agent.loop import serve
 from node_agent.router import raise_file_limit
 from node_agent.transport import Transport
@@ -28,11 +29,14 @@ def _become_agent(folder: str) -> int:
     for stream in (0, 1, 2):
         os.dup2(log, stream)
     os.close(log)
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
     with contextlib.suppress(OSError), open("/proc/self/comm", "w") as title:
         title.write("bpmesh-agent")
     endpoint = f"ipc://{folder}/{name}"
-    return serve(Transport(f"ipc://{folder}/coordinator", endpoint, None), name, endpoint, _WAIT_S)
+    transport = Transport(f"ipc://{folder}/coordinator", endpoint, None)
+    cores.queue_last()
+    return serve(transport, name, endpoint, _WAIT_S)
 
 
 def _start(folder: str, children: set[int]) -> str:
@@ -69,9 +73,9 @@ def _poll(children: set[int]) -> str:
 def main(folder: str) -> None:
     children: set[int] = set()
     raise_file_limit()
-    with contextlib.suppress(AttributeError, OSError):
-        # On Linux a woken agent then waits its turn, and so takes more frames in one go.
-        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    cores.never_preempt()
+    # A group that loses its parent while a member is paused gets a hang-up. We must still clean up.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
     gc.freeze()  # The collector would otherwise copy every shared page that it visits.
     try:
         for line in sys.stdin:

@@ -27,14 +27,15 @@ class ProcessLauncher(SocketLauncher):
         try:
             self._folder = private_folder()
             with (self._folder / "spawner.log").open("w") as log:
-                # In a session of their own, the agents do not get the terminal's Ctrl-C.
+                # In a group of their own, the agents do not get the terminal's Ctrl-C. In a session
+                # of their own, Linux would favor us over them, and wake us for each single frame.
                 self._spawner = subprocess.Popen(
                     [sys.executable, "-P", "-m", "node_agent.spawner", str(self._folder)],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=log,
                     text=True,
-                    start_new_session=True,
+                    process_group=0,
                 )
         except OSError as error:
             raise RunError(f"cannot start agents: {error}") from None

@@ -171,6 +171,23 @@ def test_agents_do_not_outlive_a_killed_coordinator(tmp_path, sockets):
     assert_readable(tmp_path, "incomplete")
 
 
+@pytest.mark.parametrize(
+    ("chosen", "used"), [(os.SCHED_OTHER, os.SCHED_BATCH), (os.SCHED_IDLE, os.SCHED_IDLE)]
+)
+def test_agents_wait_their_turn_and_keep_the_users_priority(chosen, used, tmp_path, monkeypatch):
+    hook = f"""
+import os, sys
+if "run" in sys.orig_argv:
+    os.sched_setscheduler(0, {chosen}, os.sched_param(0))
+    os.nice(3)
+"""
+    with_hook(tmp_path, monkeypatch, hook)
+    with running(tmp_path / "run", *ENDLESS):
+        agent = psutil.Process(agents(tmp_path / "run")["n0"])
+        assert {os.sched_getscheduler(thread.id) for thread in agent.threads()} == {used}
+        assert agent.nice() == min(os.nice(0) + 3, 19)
+
+
 def test_an_outside_kill_is_an_unplanned_fault(tmp_path, sockets):
     with running(tmp_path, *ENDLESS) as process:
         os.kill(agents(tmp_path)["n1"], signal.SIGKILL)
