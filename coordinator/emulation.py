@@ -18,7 +18,7 @@ from coordinator.roster import Roster
 from coordinator.world import World
 
 _SAVE_EVERY_S = 1.0
-_SAVING_SHARE = 0.02
+_SAVING_SHARE = 0.01
 """Saving a large run takes longer, and is then done less often."""
 _SPARE_ROUNDS = 4
 

@@ -36,6 +36,38 @@ from node_agent.selection import RULES, LinkState, Offer
 
 
 class Agent:
+    __slots__ = (
+        "_absent",
+        "_arrivals",
+        "_backlog",
+        "_calm",
+        "_contest",
+        "_distances_bytes",
+        "_done",
+        "_held",
+        "_links",
+        "_neighbors",
+        "_offers",
+        "_outbox",
+        "_owes_table",
+        "_peers",
+        "_rates",
+        "_received",
+        "_report_bytes",
+        "_reports",
+        "_select",
+        "_selected",
+        "_shares_lengths",
+        "_silences",
+        "_slot",
+        "_unreported",
+        "_utilities",
+        "node",
+        "queues",
+        "routes",
+        "slot",
+    )
+
     def __init__(self, welcome: Welcome, outbox: Outbox) -> None:
         self.node = welcome.node
         self.slot: int | None = None
@@ -60,6 +92,8 @@ class Agent:
         self._shares_lengths = welcome.selection != "shortest-path"
         self._silences = Silences(welcome.neighbors, welcome.silent_slots)
         self._owes_table = False
+        self._calm = False
+        """Whether the routes can be left alone: all neighbors are heard, and none has news."""
         self._received: list[Packets] = []
         self._arrivals: list[Packets] = []
 
@@ -80,8 +114,12 @@ class Agent:
         self._utilities: dict[int, int] = {}
         self._contest: Contest | None = None
         self._done = False
-        self._report(was_away)
-        self._proceed()
+        self._distances_bytes = 0
+        if was_away or not self._calm:
+            self._advertise(was_away)
+        self._report()
+        if not self._unreported:
+            self._proceed()
 
     def hear(self, message: PeerMessage, size: int) -> None:
         """Take a peer's message for the open slot."""
@@ -96,10 +134,12 @@ class Agent:
             self._outbox.dropped += 1
         elif sender in self._absent:
             return
+        elif type(message) is Bid and not self._backlog:
+            self._outbox.uncounted(sender, Pass(self._slot, self.node))
         elif type(message) is Bid or type(message) is Decision:
             self._contend(message)
         elif type(message) is Pass:
-            self._outbox.count(LOCKSTEP, 1, size)
+            self._outbox.count(LOCKSTEP, size)
             if self._contest is not None:
                 self._contest.hear_answer(sender, None)
         elif type(message) is Data:
@@ -108,6 +148,7 @@ class Agent:
         elif type(message) is Distances:
             self.routes.hear(sender, message.adverts, message.whole)
             self._owes_table |= message.asking
+            self._calm = False
         if self._contest is not None and self._contest.decided:
             self._proceed()
 
@@ -120,13 +161,15 @@ class Agent:
         self._proceed()
         self._outbox.uncounted(COORDINATOR, Noted())
 
-    def _report(self, was_away: bool) -> None:
+    def _advertise(self, was_away: bool) -> None:
+        self._calm = False
         whole, self._owes_table = was_away or self._owes_table, False
         adverts = self.routes.advance(whole)
-        self._distances_bytes = 0
         if adverts or whole:
             distances = Distances(self._slot, self.node, adverts, whole, was_away)
             self._distances_bytes = self._outbox.control(BIAS, distances, self._unreported)
+
+    def _report(self) -> None:
         lengths = self.queues.lengths
         report = Report(
             self._slot, self.node, lengths if self._shares_lengths or not lengths else None
@@ -140,8 +183,10 @@ class Agent:
         if not self._selected:
             self._make_offers()
             self._bid()
-        if self._contest is None or self._contest.decided:
-            self._finish(self._transmit())
+        if self._contest is None:
+            self._finish({})
+        elif self._contest.decided:
+            self._finish(self._transmit(self._contest.winner))
 
     def _make_offers(self) -> None:
         """Steps 1 and 2, on each link whose target has reported."""
@@ -182,9 +227,8 @@ class Agent:
     def _announce(self, won: int | None, lost: list[int], rivals: Collection[int]) -> None:
         self._outbox.control(DECISIONS, Decision(self._slot, self.node, won, lost), rivals)
 
-    def _transmit(self) -> dict[int, list[Packets]]:
+    def _transmit(self, target: int | None) -> dict[int, list[Packets]]:
         """Step 4: the link that won sends what it offered."""
-        target = None if self._contest is None else self._contest.winner
         if target is None:
             return {}
         sent = [p for share in self._offers[target].shares for p in self.queues.take(*share)]
@@ -193,10 +237,17 @@ class Agent:
 
     def _finish(self, sent: dict[int, list[Packets]]) -> None:
         self._done = True
-        given_up, heard_again = self._silences.close_slot(self._reports)
-        for neighbor in given_up:
-            self.routes.forget(neighbor)
-        self._owes_table |= heard_again
+        all_heard = len(self._reports) == len(self._neighbors)
+        given_up: list[int] = []
+        rerouted = settling = False
+        if not (self._calm and all_heard):
+            given_up, heard_again = self._silences.close_slot(self._reports)
+            for neighbor in given_up:
+                self.routes.forget(neighbor)
+            self._owes_table |= heard_again
+            rerouted = self.routes.rerouted
+            settling = self._owes_table or self.routes.settling or self._silences.undecided
+            self._calm = all_heard and not (rerouted or settling)
         tally, dropped = self._outbox.take_counts()
         done = Done(
             self._slot,
@@ -208,7 +259,7 @@ class Agent:
             self._distances_bytes,
             dropped,
             given_up,
-            self.routes.rerouted,
-            self._owes_table or self.routes.settling or self._silences.undecided,
+            rerouted,
+            settling,
         )
         self._outbox.uncounted(COORDINATOR, done)

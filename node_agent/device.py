@@ -3,13 +3,15 @@
 from node_agent.agent import Agent
 from node_agent.messages import Hello, Open, PeerMessage, Ping, Silence, Stop, Welcome
 from node_agent.outbox import COORDINATOR, Carrier, Outbox
-from node_agent.wire import decode_order, decode_peer_message
+from node_agent.wire import MALFORMED, MAX_FRAME, VERSION, decode_order, unpack_peer_message
 
 MAX_EARLY = 10_000
 
 
 class Device:
     """An agent that is yet to be welcomed, or has been. It does no I/O."""
+
+    __slots__ = ("_carrier", "_early", "_hello", "_outbox", "agent", "stopped")
 
     def __init__(self, hello: Hello, carrier: Carrier) -> None:
         self.agent: Agent | None = None
@@ -25,7 +27,12 @@ class Device:
 
     def from_peer(self, frame: bytes) -> bool:
         """Returns whether the frame was a message at all."""
-        message, agent = decode_peer_message(frame), self.agent
+        try:  # This is `decode_peer_message`, less the call: see docs/performance.md.
+            fits = 1 < len(frame) <= MAX_FRAME and frame[0] == VERSION
+            message = unpack_peer_message(frame[1:]) if fits else None
+        except MALFORMED:
+            message = None
+        agent = self.agent
         if message is None:
             self._outbox.dropped += 1
             return False

@@ -34,18 +34,12 @@ def serve(transport: Transport, name: str, endpoint: str, wait_s: float) -> int:
 
 
 def _play(device: Device, transport: Transport, wait_s: float) -> str | None:
-    receive, familiar = transport.router.receive, transport.router.familiar
-    coordinator = transport.coordinator_connection
     device.say_hello()
-    while not device.stopped:
-        received = receive()
-        if received is not None:
-            connection, frame = received
-            if connection == coordinator:
-                device.from_coordinator(frame)
-            elif device.from_peer(frame):
-                familiar.add(connection)
-        elif not (alone := transport.seconds_alone()):
+    while True:
+        transport.deliver(device)
+        if device.stopped:
+            return None
+        if not (alone := transport.seconds_alone()):
             device.say_hello()
         elif transport.ever_connected:
             if alone > ORPHAN_S:
@@ -54,4 +48,3 @@ def _play(device: Device, transport: Transport, wait_s: float) -> str | None:
             return "the coordinator refused the connection: both sides need the same --key"
         elif alone > wait_s:
             return f"no coordinator answered within {wait_s:g} s"
-    return None

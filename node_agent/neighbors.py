@@ -17,8 +17,6 @@ class Silences:
     def close_slot(self, heard: Collection[int]) -> tuple[list[int], bool]:
         """The neighbors to give up now, and whether a silent one was heard again."""
         before = self._slots
-        if not before and len(heard) == len(self._neighbors):
-            return [], False
         self._slots = {n: before.get(n, 0) + 1 for n in self._neighbors if n not in heard}
         given_up = sorted(n for n, slots in self._slots.items() if slots == self._limit)
         return given_up, any(n in heard for n in before)

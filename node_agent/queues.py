@@ -7,6 +7,8 @@ from node_agent.messages import Packets
 
 
 class Queues:
+    __slots__ = ("_joined", "_queues", "lengths")
+
     def __init__(self) -> None:
         self.lengths: dict[int, int] = {}
         """By destination, for the queues that hold packets."""

@@ -1,7 +1,6 @@
 """The one kind of ZeroMQ socket that agents and the coordinator use."""
 
 import resource
-from collections.abc import Iterable
 
 import zmq
 from zmq.backend import Socket as _Backend
@@ -9,10 +8,10 @@ from zmq.backend import Socket as _Backend
 from node_agent.security import AccessError, Key
 from node_agent.wire import MAX_BUFFERED
 
-_MORE = int(zmq.SNDMORE)
+MORE = int(zmq.SNDMORE)
 _RCVMORE = int(zmq.RCVMORE)
 # These skip pyzmq's Python wrappers, which cost more than the calls that they wrap.
-_send, _receive, _option = _Backend.send, _Backend.recv, _Backend.get
+send_part, receive_part, _option = _Backend.send, _Backend.recv, _Backend.get
 
 
 def raise_file_limit() -> int:
@@ -30,8 +29,6 @@ class Router:
     """A bound ROUTER socket that never blocks in sending and never drops a frame unnoticed."""
 
     def __init__(self, endpoint: str, key: Key | None, options: dict[int, int]) -> None:
-        self.familiar: set[bytes] = set()
-        """Connections that speak our protocol, and are spared the slow check for further parts."""
         self._context = zmq.Context()
         self.socket = self._context.socket(zmq.ROUTER)
         # Lockstep bounds what can be queued, so there is no need for a high-water mark.
@@ -49,33 +46,30 @@ class Router:
             ) from None
         self.endpoint = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
-    def send(self, connections: Iterable[bytes], frame: bytes) -> bool:
-        """Returns False if one of the connections is gone."""
-        socket, reached = self.socket, True
-        for connection in connections:
-            try:
-                _send(socket, connection, _MORE)
-            except zmq.ZMQError as error:
-                if error.errno != zmq.EHOSTUNREACH:
-                    raise
-                reached = False
-            else:
-                _send(socket, frame)
-        return reached
+    def send(self, connection: bytes, frame: bytes) -> bool:
+        """Returns False if the connection is gone."""
+        try:
+            send_part(self.socket, connection, MORE)
+        except zmq.ZMQError as error:
+            if error.errno != zmq.EHOSTUNREACH:
+                raise
+            return False
+        send_part(self.socket, frame)
+        return True
 
     def receive(self) -> tuple[bytes, bytes] | None:
         """The next (connection, frame), or None once the socket's RCVTIMEO has passed."""
-        socket = self.socket
         try:
-            connection = _receive(socket)
+            return receive_part(self.socket), self.receive_rest()
         except zmq.Again:
             return None
-        if connection in self.familiar:
-            return connection, _receive(socket)
+
+    def receive_rest(self) -> bytes:
+        """The frame that follows a connection's name, or b"" for several: no message has parts."""
         frame, parts = b"", 0
-        while _option(socket, _RCVMORE):
-            frame, parts = _receive(socket), parts + 1
-        return connection, frame if parts == 1 else b""  # No message has several parts.
+        while _option(self.socket, _RCVMORE):
+            frame, parts = receive_part(self.socket), parts + 1
+        return frame if parts == 1 else b""
 
     def close(self, linger_ms: int = 0) -> None:
         self.socket.close(linger_ms)

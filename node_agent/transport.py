@@ -4,12 +4,13 @@ import contextlib
 import os
 import struct
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import zmq
 
+from node_agent.device import Device
 from node_agent.outbox import COORDINATOR
-from node_agent.router import Router
+from node_agent.router import MORE, Router, receive_part, send_part
 from node_agent.security import AccessError, Key
 
 IDLE_MS = 1000
@@ -21,18 +22,21 @@ _REFUSED = (
 )
 
 
-class _Connections(dict[int, bytes]):
-    """By peer. A connection is made when it is first needed."""
-
-    def __init__(self, dial: Callable[[int], bytes]) -> None:
-        self._dial = dial
-
-    def __missing__(self, peer: int) -> bytes:
-        connection = self[peer] = self._dial(peer)
-        return connection
-
-
 class Transport:
+    __slots__ = (
+        "_connections",
+        "_coordinator",
+        "_coordinator_connection",
+        "_endpoints",
+        "_events",
+        "_familiar",
+        "_lost_at",
+        "_socket",
+        "ever_connected",
+        "refused",
+        "router",
+    )
+
     def __init__(self, coordinator: str, listen: str, key: Key | None) -> None:
         self.router = Router(listen, key, {zmq.RCVTIMEO: IDLE_MS})
         self.ever_connected = False
@@ -41,7 +45,10 @@ class Transport:
         self._coordinator = coordinator.encode()
         self._lost_at: float | None = time.monotonic()
         self._endpoints = {COORDINATOR: coordinator}
-        self._connections = _Connections(self._dial)
+        self._connections: dict[int, bytes] = {}
+        """By peer. A connection is made when it is first needed."""
+        self._familiar: set[bytes] = set()
+        """Connections that speak our protocol, and are spared the slow check for further parts."""
 
         events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | _REFUSED
         self._socket.monitor("inproc://events", events)
@@ -51,13 +58,39 @@ class Transport:
         if key is not None:
             key.call(self._socket)
         try:
-            self.coordinator_connection = self._connections[COORDINATOR]
+            self._coordinator_connection = self._dial(COORDINATOR)
         except zmq.ZMQError as error:
             self.close()
             raise AccessError(f"{coordinator}: cannot connect: {error.strerror}") from None
 
     def send(self, peers: Iterable[int], frame: bytes) -> None:
-        self.router.send(map(self._connections.__getitem__, peers), frame)
+        socket, connections = self._socket, self._connections
+        for peer in peers:
+            try:
+                send_part(socket, connections.get(peer) or self._dial(peer), MORE)
+            except zmq.ZMQError as error:
+                if error.errno != zmq.EHOSTUNREACH:  # The coordinator tells of a peer that is gone.
+                    raise
+            else:
+                send_part(socket, frame)
+
+    def deliver(self, device: Device) -> None:
+        """Hand frames to the device until it stops, or until none has come for `IDLE_MS`."""
+        socket, familiar, coordinator = self._socket, self._familiar, self._coordinator_connection
+        from_peer = device.from_peer
+        while True:
+            try:
+                connection = receive_part(socket)
+            except zmq.Again:
+                return
+            if connection == coordinator:
+                device.from_coordinator(receive_part(socket))
+                if device.stopped:
+                    return
+            elif connection in familiar:
+                from_peer(receive_part(socket))
+            elif from_peer(self.router.receive_rest()):
+                familiar.add(connection)
 
     def locate(self, peer: int, endpoint: str | None) -> None:
         old = self._endpoints.pop(peer, None)
@@ -90,9 +123,9 @@ class Transport:
     def _dial(self, peer: int) -> bytes:
         # Naming the connection lets frames queue for it before it is established. ZeroMQ aborts
         # if the name is in use, so it is one that no stranger can have chosen.
-        connection = b"c" + os.urandom(7)
+        connection = self._connections[peer] = b"c" + os.urandom(7)
         if peer in self._endpoints:
             self._socket.set(zmq.CONNECT_ROUTING_ID, connection)
             self._socket.connect(self._endpoints[peer])
-            self.router.familiar.add(connection)
+            self._familiar.add(connection)
         return connection

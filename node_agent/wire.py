@@ -12,14 +12,16 @@ MAX_FRAME = 4 << 20
 MAX_BUFFERED = 64 << 20
 """ZeroMQ cuts off a peer that announces a longer frame, before it takes the memory."""
 
-_PREFIX = bytes([VERSION])
-_encode = msgspec.msgpack.Encoder().encode
+PREFIX = bytes([VERSION])
+MALFORMED = (msgspec.DecodeError, UnicodeError, RecursionError)
+pack = msgspec.msgpack.Encoder().encode
+unpack_peer_message = msgspec.msgpack.Decoder(PeerMessage).decode
 
 T = TypeVar("T")
 
 
 def encode(message: Record) -> bytes:
-    return _PREFIX + _encode(message)
+    return PREFIX + pack(message)
 
 
 class Decoder(Generic[T]):
@@ -32,7 +34,7 @@ class Decoder(Generic[T]):
             return None
         try:
             message: T = self._decode(frame[1:])
-        except (msgspec.DecodeError, UnicodeError, RecursionError):
+        except MALFORMED:
             return None
         return message
 

@@ -59,7 +59,7 @@ class SocketLauncher(Launcher, ABC):
 
     def send(self, connection: bytes, frame: bytes) -> bool:
         assert self._router is not None
-        return self._router.send((connection,), frame)
+        return self._router.send(connection, frame)
 
     def receive(self) -> tuple[bytes, bytes] | None:
         assert self._router is not None
