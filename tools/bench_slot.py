@@ -4,23 +4,30 @@ python tools/bench_slot.py [--slots 1000] [--rounds 3]
 """
 
 import argparse
+import gc
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
 from statistics import median
 
-from floors import Wave, pass_messages, start_interpreters
+from floors import Wave, replay, start_interpreters
 from measure import measure
 
-from bpmesh.engines import execute, prepare
+from bpmesh.engines import execute, make_launcher, prepare
 from coordinator.air import Relays
 from coordinator.briefing import welcomes
 from coordinator.launchers.memory import MemoryLauncher
+from coordinator.observer import Observer, SlotRecord
 from coordinator.scenario import Scenario
+from coordinator.world import World
 from node_agent.messages import Bid, Decision, Report
 from node_agent.wire import decode_peer_message, encode
 
 NODES = 100
 FIXED_ROUNDS = 4
-FLOOR_SLOTS = 200
-"""The floors replay about this many of the run's slots, evenly spaced."""
+TURN = 5
+"""Slots. A longer turn of the floor would leave the agents idle for so long that they say hello."""
 
 
 class Wiretap(MemoryLauncher):
@@ -41,12 +48,36 @@ class Wiretap(MemoryLauncher):
         return letter
 
 
-def plain_air_bytes(slots: int) -> float:
+class Turns(Observer):
+    """Has the run and a floor take turns on the same slots, as a machine's speed drifts."""
+
+    def __init__(self, play_floor: Callable[[int], float]) -> None:
+        self.floor_s = self.held_s = 0.0
+        self.slots = 0
+        self._play_floor = play_floor
+
+    def slot(self, record: SlotRecord) -> None:
+        if record.totals.slot + 1 == self.slots + TURN:
+            began = time.monotonic()
+            self.floor_s += self._play_floor(TURN)
+            self.slots += TURN
+            self.held_s += time.monotonic() - began
+
+
+def slot_seconds(world: World, messages: list[list[Wave]]) -> tuple[float, float]:
+    """Of a run that writes its folder, and of bare pyzmq that passes these messages."""
+    with replay(NODES, messages) as play, tempfile.TemporaryDirectory() as folder:
+        turns = Turns(play)
+        run = execute(world, make_launcher(world, "process"), Path(folder), observers=[turns])
+    run_s = run.summary.timing.slots_s - turns.held_s
+    return run_s / run.summary.slots, turns.floor_s / turns.slots
+
+
+def plain_air_bytes(world: World) -> float:
     """Per node and slot, with full queue tables and fixed LGS rounds, in the same encoding.
 
     Every length, utility and slot number is taken to fit one byte, which favors this baseline.
     """
-    world = prepare(Scenario(slots=slots, topology={"nodes": NODES}), "memory")
     briefs = welcomes(world)
     relays, header = Relays(briefs), world.scenario.overhead.header_bytes
     table = dict.fromkeys((flow.destination for flow in world.flows), 0)
@@ -67,18 +98,21 @@ def main() -> None:
     options = parser.parse_args()
 
     tap = Wiretap(options.slots)
-    execute(prepare(Scenario(slots=options.slots, topology={"nodes": NODES}), "memory"), tap)
-    in_waves = tap.slots[:: max(options.slots // FLOOR_SLOTS, 1)]
+    world = prepare(Scenario(slots=options.slots, topology={"nodes": NODES}), "process")
+    execute(world, tap)
+    in_waves = tap.slots
     at_once = [[[message for wave in slot for message in wave]] for slot in in_waves]
 
-    waves, bursts, starts, commands = [], [], [], []
+    gc.freeze()  # Or the run would pay for visits to all these messages.
+
+    run = measure("--nodes", NODES, "--slots", options.slots)
+    bursts = [slot_seconds(world, at_once)]
+    waves, starts, commands = [], [], []
     for _ in range(options.rounds):
-        run = measure("--nodes", NODES, "--slots", options.slots)
-        waves.append((run.slot_s, pass_messages(NODES, in_waves)))
-        bursts.append((run.slot_s, pass_messages(NODES, at_once)))
-        bare_s = start_interpreters(NODES)
-        starts.append((run.summary.timing.startup_s, bare_s))
-        commands.append((measure("--nodes", NODES, "--slots", 1).wall_s, bare_s))
+        waves.append(slot_seconds(world, in_waves))
+        short, bare_s = measure("--nodes", NODES, "--slots", 1), start_interpreters(NODES)
+        starts.append((short.summary.timing.startup_s, bare_s))
+        commands.append((short.wall_s, bare_s))
 
     def ratio(label: str, pairs: list[tuple[float, float]], scale: int, unit: str) -> None:
         ratios = [ours / floor for ours, floor in pairs]
@@ -97,9 +131,7 @@ def main() -> None:
     ratio("start-up to slot 0 / bare interpreters", starts, 1, "s")
     ratio("a whole one-slot command / bare interpreters", commands, 1, "s")
     air = control.air.bytes_per_node_s * Scenario().slot_ms / 1000
-    ratio(
-        "air bytes / full tables, fixed rounds", [(air, plain_air_bytes(options.slots))], 1, "bytes"
-    )
+    ratio("air bytes / full tables, fixed rounds", [(air, plain_air_bytes(world))], 1, "bytes")
     print(f"largest agent: {run.agent_mb:.1f} MB resident")
 
 

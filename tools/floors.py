@@ -3,26 +3,30 @@
 import gc
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import chain
 
 import zmq
 
 Wave = list[tuple[int, int]]
 """Messages, as (sender, receiver)."""
 
-_OPEN, _STOP = b"open", b"stop"
+_OPEN = b"open"
 _WARM_UP = 20
+_PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
 
 
 def start_interpreters(count: int) -> float:
     """Seconds until `count` new interpreters have all imported pyzmq."""
     code = "import zmq, os; os.write(1, b'.'); os.read(0, 1)"
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     began = time.perf_counter()
-    children = [subprocess.Popen([sys.executable, "-c", code], **pipes) for _ in range(count)]
+    children = [subprocess.Popen([sys.executable, "-c", code], **_PIPES) for _ in range(count)]
     for child in children:
         child.stdout.read(1)
     seconds = time.perf_counter() - began
@@ -31,14 +35,25 @@ def start_interpreters(count: int) -> float:
     return seconds
 
 
-def pass_messages(nodes: int, slots: list[list[Wave]]) -> float:
-    """Seconds per slot for `nodes` processes that pass these messages, with no algorithm.
+@contextmanager
+def replay(nodes: int, slots: list[list[Wave]]) -> Iterator[Callable[[int], float]]:
+    """`nodes` processes that pass these messages, with no algorithm.
 
+    Yields a function that plays so many more slots, and returns their seconds.
     A clock opens each slot with one message to every process. A process sends its part of a wave
     once it has had its part of the wave before, and tells the clock when it has had the last.
     """
-    script = json.dumps([nodes, slots]).encode()
-    return float(subprocess.check_output([sys.executable, __file__], input=script))
+    with subprocess.Popen([sys.executable, __file__], text=True, **_PIPES) as clock:
+
+        def ask(request: object) -> float:
+            print(json.dumps(request), file=clock.stdin, flush=True)
+            return float(clock.stdout.readline())
+
+        try:
+            ask([nodes, slots])
+            yield ask
+        finally:
+            clock.stdin.close()
 
 
 def _sockets(folder: str, name: object, peers: list[object]) -> tuple[zmq.Socket, list[zmq.Socket]]:
@@ -66,8 +81,7 @@ def _node(folder: str, node: int, parts: list[list[tuple[list[int], int]]]) -> N
             while heard[wave] < expected:
                 heard[inbox.recv()[0]] += 1
         clock.send(frame)
-    inbox.recv()
-    os._exit(0)
+    signal.pause()
 
 
 def _parts(nodes: int, slots: list[list[Wave]]) -> list[list[list[list]]]:
@@ -81,29 +95,36 @@ def _parts(nodes: int, slots: list[list[Wave]]) -> list[list[list[list]]]:
     return parts
 
 
-def _clock(nodes: int, slots: list[list[Wave]]) -> float:
-    timed = len(slots)
-    parts = _parts(nodes, slots[-_WARM_UP:] + slots)
+def _clock() -> None:
+    """Answers each line of standard input with the seconds that its slots took."""
+    nodes, slots = json.loads(sys.stdin.readline())
+    warm_up = slots[-_WARM_UP:]
+    parts = _parts(nodes, warm_up + slots)
     gc.freeze()
+    children = []
     with tempfile.TemporaryDirectory() as folder:
-        for node in range(nodes):
-            if os.fork() == 0:
-                _node(folder, node, json.loads(json.dumps(parts[node])))  # A copy of its own.
-        inbox, outboxes = _sockets(folder, "clock", list(range(nodes)))
-        for slot in range(timed - len(parts[0]), timed):
-            if slot == 0:
+        try:
+            for node in range(nodes):
+                if (pid := os.fork()) == 0:
+                    try:
+                        _node(folder, node, json.loads(json.dumps(parts[node])))  # Its own copy.
+                    finally:
+                        os._exit(1)
+                children.append(pid)
+            inbox, outboxes = _sockets(folder, "clock", list(range(nodes)))
+            for count in chain([len(warm_up)], map(int, sys.stdin)):
                 began = time.perf_counter()
-            for outbox in outboxes:
-                outbox.send(_OPEN)
-            for _ in outboxes:
-                inbox.recv()
-        seconds = (time.perf_counter() - began) / timed
-        for outbox in outboxes:
-            outbox.send(_STOP)
-        for _ in outboxes:
-            os.wait()
-    return seconds
+                for _ in range(count):
+                    for outbox in outboxes:
+                        outbox.send(_OPEN)
+                    for _ in outboxes:
+                        inbox.recv()
+                print(time.perf_counter() - began, flush=True)
+        finally:
+            for pid in children:
+                os.kill(pid, signal.SIGKILL)
+                os.waitpid(pid, 0)
 
 
 if __name__ == "__main__":
-    print(_clock(*json.load(sys.stdin)))
+    _clock()

@@ -13,6 +13,9 @@ import psutil
 import bpmesh
 from coordinator.results import Summary
 
+_LOOK_EVERY_S = 5
+"""Looking takes time from the run."""
+
 
 class Measured(NamedTuple):
     summary: Summary
@@ -38,7 +41,7 @@ def measure(*arguments: object) -> Measured:
         agent_mb = coordinator_mb = 0.0
         while True:
             try:
-                status = run.wait(1)
+                status = run.wait(_LOOK_EVERY_S if agent_mb else 1)
                 break
             except subprocess.TimeoutExpired:
                 agent_mb = max([agent_mb, *map(_resident_mb, _agents(Path(folder)))])
