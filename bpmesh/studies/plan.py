@@ -106,7 +106,7 @@ def input_name(content: bytes, original: str) -> str:
 
 def first_axis(grid: dict[str, list[Label]]) -> tuple[str, list[Label]]:
     """The key that runs across a plot, and its values. Without a grid there is a blank one."""
-    return next(iter(grid.items()), ("", [""]))
+    return next(iter(grid.items())) if grid else ("", [""])
 
 
 def are_numbers(labels: Sequence[Label]) -> bool:

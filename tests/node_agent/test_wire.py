@@ -1,8 +1,11 @@
+from types import SimpleNamespace
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from node_agent import wire
+from node_agent.device import Device
 from node_agent.messages import (
     Bid,
     Data,
@@ -35,6 +38,11 @@ SAMPLES = [
 DECODERS = [wire.decode_peer_message, wire.decode_order, wire.decode_account]
 
 
+def device_takes(frame):
+    """A device decodes its peers' frames itself, and must agree with `decode_peer_message`."""
+    return Device(Hello("a", "a", 1), SimpleNamespace(send=None)).from_peer(frame)
+
+
 @pytest.mark.parametrize(("decode", "message"), SAMPLES)
 def test_only_the_whole_frame_of_this_version_decodes(decode, message):
     frame = wire.encode(message)
@@ -44,6 +52,8 @@ def test_only_the_whole_frame_of_this_version_decodes(decode, message):
     spoiled = [frame[:length] for length in range(len(frame))]
     spoiled += [frame + b"\0", bytes([wire.VERSION + 1]) + frame[1:]]
     assert [decode(frame) for frame in spoiled] == [None] * len(spoiled)
+    assert device_takes(frame) == (decode is wire.decode_peer_message)
+    assert not any(map(device_takes, spoiled))
 
 
 def test_oversized_negative_and_deeply_nested_frames_are_dropped():
@@ -54,6 +64,7 @@ def test_oversized_negative_and_deeply_nested_frames_are_dropped():
         b"\x01\x94\x06\x01\x01\xdd\xff\xff\xff\xff",
     ]
     assert [wire.decode_peer_message(frame) for frame in frames] == [None] * 4
+    assert not any(map(device_takes, frames))
 
 
 @settings(max_examples=500)
@@ -61,6 +72,7 @@ def test_oversized_negative_and_deeply_nested_frames_are_dropped():
 def test_a_damaged_frame_is_dropped_or_is_a_valid_message(sample, place, cut, patch):
     frame = wire.encode(sample[1])
     for damaged in (frame[:place] + patch + frame[place + cut :], b"\x01" + patch):
+        assert device_takes(damaged) == (wire.decode_peer_message(damaged) is not None)
         for decode in DECODERS:
             message = decode(damaged)
             assert message is None or wire.encode(decode(wire.encode(message))) == wire.encode(
