@@ -4,21 +4,23 @@ python tools/bench_scale.py [nodes] [slots]
 """
 
 import sys
+from statistics import mean
 
 from measure import measure
 
 
 def more_nodes() -> None:
-    costs = []
-    for nodes in (100, 1000):
+    """The small run is done twice before and twice after, as a machine's speed drifts."""
+    costs: dict[int, list[float]] = {100: [], 1000: []}
+    for nodes in (100, 100, 1000, 100, 100):
         run = measure("--nodes", nodes, "--slots", 100)
-        costs.append(run.slot_s / run.messages_per_slot)
+        costs[nodes].append(cost := run.slot_s / run.messages_per_slot)
         print(
             f"{nodes} agents: start-up {run.summary.timing.startup_s:.1f} s, "
             f"{run.messages_per_slot:.0f} messages and {1000 * run.slot_s:.0f} ms per slot, "
-            f"{1e6 * costs[-1]:.1f} µs per message, largest agent {run.agent_mb:.1f} MB"
+            f"{1e6 * cost:.1f} µs per message, largest agent {run.agent_mb:.1f} MB"
         )
-    print(f"cost per message, 1000 / 100 agents: {costs[1] / costs[0]:.2f}")
+    print(f"cost per message, 1000 / 100 agents: {mean(costs[1000]) / mean(costs[100]):.2f}")
 
 
 def more_slots() -> None:
