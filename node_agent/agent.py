@@ -118,8 +118,7 @@ class Agent:
         if was_away or not self._calm:
             self._advertise(was_away)
         self._report()
-        if not self._unreported:
-            self._proceed()
+        self._proceed()
 
     def hear(self, message: PeerMessage, size: int) -> None:
         """Take a peer's message for the open slot."""
@@ -139,7 +138,7 @@ class Agent:
         elif type(message) is Bid or type(message) is Decision:
             self._contend(message)
         elif type(message) is Pass:
-            self._outbox.count(LOCKSTEP, size)
+            self._outbox.count(LOCKSTEP, 1, size)
             if self._contest is not None:
                 self._contest.hear_answer(sender, None)
         elif type(message) is Data:

@@ -3,7 +3,7 @@
 from node_agent.agent import Agent
 from node_agent.messages import Hello, Open, PeerMessage, Ping, Silence, Stop, Welcome
 from node_agent.outbox import COORDINATOR, Carrier, Outbox
-from node_agent.wire import MALFORMED, MAX_FRAME, VERSION, decode_order, unpack_peer_message
+from node_agent.wire import decode_order, decode_peer_message
 
 MAX_EARLY = 10_000
 
@@ -27,12 +27,7 @@ class Device:
 
     def from_peer(self, frame: bytes) -> bool:
         """Returns whether the frame was a message at all."""
-        try:  # This is `decode_peer_message`, less the call: see docs/performance.md.
-            fits = 1 < len(frame) <= MAX_FRAME and frame[0] == VERSION
-            message = unpack_peer_message(frame[1:]) if fits else None
-        except MALFORMED:
-            message = None
-        agent = self.agent
+        message, agent = decode_peer_message(frame), self.agent
         if message is None:
             self._outbox.dropped += 1
             return False

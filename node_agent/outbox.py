@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from typing import Protocol
 
 from node_agent.messages import KINDS, Account, PeerMessage
-from node_agent.wire import PREFIX, pack
+from node_agent.wire import encode
 
 COORDINATOR = -1
 
@@ -28,20 +28,18 @@ class Outbox:
 
     def control(self, kind: int, message: PeerMessage, peers: Collection[int]) -> int:
         """Send one message to several peers, and count it. Returns its size."""
-        frame = PREFIX + pack(message)
+        frame = encode(message)
         self._send(peers, frame)
-        self._tally[2 * kind] += len(peers)
-        self._tally[2 * kind + 1] += len(peers) * len(frame)
+        self.count(kind, len(peers), len(frame))
         return len(frame)
 
     def uncounted(self, peer: int, message: PeerMessage | Account) -> None:
         """Send data, or a message that its receiver counts."""
-        self._send((peer,), PREFIX + pack(message))
+        self._send((peer,), encode(message))
 
-    def count(self, kind: int, size: int) -> None:
-        """Count a message that came in."""
-        self._tally[2 * kind] += 1
-        self._tally[2 * kind + 1] += size
+    def count(self, kind: int, messages: int, size: int) -> None:
+        self._tally[2 * kind] += messages
+        self._tally[2 * kind + 1] += messages * size
 
     def take_counts(self) -> tuple[list[int], int]:
         """The tally and the number of dropped frames, since the last call."""

@@ -12,16 +12,14 @@ MAX_FRAME = 4 << 20
 MAX_BUFFERED = 64 << 20
 """ZeroMQ cuts off a peer that announces a longer frame, before it takes the memory."""
 
-PREFIX = bytes([VERSION])
-MALFORMED = (msgspec.DecodeError, UnicodeError, RecursionError)
-pack = msgspec.msgpack.Encoder().encode
-unpack_peer_message = msgspec.msgpack.Decoder(PeerMessage).decode
+_PREFIX = bytes([VERSION])
+_encode = msgspec.msgpack.Encoder().encode
 
 T = TypeVar("T")
 
 
 def encode(message: Record) -> bytes:
-    return PREFIX + pack(message)
+    return _PREFIX + _encode(message)
 
 
 class Decoder(Generic[T]):
@@ -34,7 +32,7 @@ class Decoder(Generic[T]):
             return None
         try:
             message: T = self._decode(frame[1:])
-        except MALFORMED:
+        except (msgspec.DecodeError, UnicodeError, RecursionError):
             return None
         return message
 

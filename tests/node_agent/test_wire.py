@@ -39,7 +39,6 @@ DECODERS = [wire.decode_peer_message, wire.decode_order, wire.decode_account]
 
 
 def device_takes(frame):
-    """A device decodes its peers' frames itself, and must agree with `decode_peer_message`."""
     return Device(Hello("a", "a", 1), SimpleNamespace(send=None)).from_peer(frame)
 
 
