@@ -34,6 +34,10 @@ class Feed(Observer):
         self._agents: dict[str, str] = {}
         self._status: Json = {"status": "starting"}
 
+    @property
+    def at_full_speed(self) -> bool:
+        return not (self._controls.paused or self._controls.pace)
+
     def started(self, world: World, folder: Path | None) -> None:
         self._ids = world.mesh.ids
         self._emit("topology", lambda: _topology(world))

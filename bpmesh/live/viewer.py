@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import hmac
 import ipaddress
+import time
 from typing import cast
 
 import msgspec
@@ -15,6 +16,9 @@ from bpmesh.feed import Feed, Json
 from bpmesh.live.board import Board, Note
 
 _NO_TOKEN = {"id": None, "ok": False, "error": "commands need the token of this run"}
+_EACH_SLOT = {"slot", "history"}
+FULL_SPEED_REST_S = 1.0
+"""Between two slots sent from a run at full speed, whose cores the browser often shares."""
 
 
 class Viewer(WebSocketHandler):
@@ -31,6 +35,7 @@ class Viewer(WebSocketHandler):
         self._token = token
         self._viewers = viewers
         self._sent: dict[str, Note] = {}
+        self._rest_until = 0.0
         self._writing: asyncio.Future[None] | None = None
 
     def prepare(self) -> None:
@@ -62,8 +67,10 @@ class Viewer(WebSocketHandler):
             return
         notes = self._board.notes()
         news = {topic: note for topic, note in notes.items() if self._sent.get(topic) is not note}
-        if news:
+        resting = not always and self._feed.at_full_speed and time.monotonic() < self._rest_until
+        if news.keys() - (_EACH_SLOT if resting else set()):
             self._sent |= news
+            self._rest_until = time.monotonic() + FULL_SPEED_REST_S
             self._send({topic: msgspec.Raw(note()) for topic, note in news.items()})
 
     def _acknowledge(self, reply: asyncio.Future[Json]) -> None:

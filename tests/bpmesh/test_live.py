@@ -95,6 +95,28 @@ def test_an_open_page_gets_the_final_status_and_changes_no_result():
     assert result.digest == bpmesh.run(SCENARIO, engine="memory").digest
 
 
+def test_at_full_speed_a_slot_waits_for_other_news_or_for_a_pace(view, monkeypatch):
+    monkeypatch.setattr("bpmesh.live.viewer.FULL_SPEED_REST_S", 3600)
+    tell, updates = view.feed.sinks[0], threading.Semaphore(0)
+    notes = Board.notes
+
+    def counted(board):
+        updates.release()
+        return notes(board)
+
+    with view.connect() as page:
+        read_until(page, "picture")
+        tell("slot", lambda: 1)
+        monkeypatch.setattr(Board, "notes", counted)
+        assert updates.acquire(timeout=60)
+        assert updates.acquire(timeout=60)
+        tell("agents", dict)
+        assert json.loads(page.recv()) == {"slot": 1, "agents": {}}
+        view.controls.pace = 5
+        tell("slot", lambda: 2)
+        assert json.loads(page.recv()) == {"slot": 2}
+
+
 def test_a_page_that_reads_nothing_holds_up_neither_the_run_nor_the_exit():
     viewed, stuck = Viewed(), socket.socket()
     stuck.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1024)

@@ -81,8 +81,8 @@ class Stage {
 }
 
 // Gives a function that asks for `draw`. The browser often shares its cores with the run, so it
-// rests between drawings: for longer when the run has no pace, and when drawing is slow.
-function rationed(draw, pacedMs, unpacedMs) {
+// rests between drawings, and for longer when drawing is slow.
+function rationed(draw, pacedMs, unpacedMs = pacedMs) {
   let [drawnAt, tookMs, timer, frame] = [-Infinity, 0, 0, 0];
   const drawSoon = () => {
     frame ||= requestAnimationFrame(() => {
@@ -109,7 +109,7 @@ const redraw = rationed(() => {
   showNode(connection, stage?.ids[stage.selected]);
   showFaults(latest.faults);
   stage?.show();
-}, 150, 1000);
+}, 150);
 const replot = rationed(() => showCharts(connection.latest), 1000, 5000);
 
 const connection = new Connection((news) => {
