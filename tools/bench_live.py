@@ -71,9 +71,9 @@ def measure(mode: str, arguments: list[str], browser: Any) -> Timing:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nodes", default="100")
-    parser.add_argument("--slots", default="300")
+    parser.add_argument("--slots", default="1000")
     parser.add_argument("--engine", default="process")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=6)
     asked = parser.parse_args()
     arguments = ["--nodes", asked.nodes, "--slots", asked.slots, "--engine", asked.engine]
 
@@ -92,10 +92,14 @@ def main() -> None:
 
     worst = 0.0
     for mode in MODES[1:]:
-        slots = median(one[mode].slots_s / one["off"].slots_s - 1 for one in rounds)
+        slots = [one[mode].slots_s / one["off"].slots_s - 1 for one in rounds]
         whole = median(one[mode].command_s / one["off"].command_s - 1 for one in rounds)
-        print(f"{mode}: slots {slots:+.1%}, whole command {whole:+.1%} (medians)")
-        worst = max(worst, slots)
+        share = median(one[mode].browser_cpu_s / one[mode].run_cpu_s for one in rounds)
+        print(
+            f"{mode}: slots {median(slots):+.1%} ({min(slots):+.1%} to {max(slots):+.1%}), "
+            f"whole command {whole:+.1%}, browser's CPU / run's {share:.1%} (medians)"
+        )
+        worst = max(worst, median(slots))
     if len({timing.digest for one in rounds for timing in one.values()}) > 1:
         sys.exit("the digests differ")
     print("all digests are the same")
