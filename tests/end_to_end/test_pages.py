@@ -220,6 +220,16 @@ def test_a_report_has_the_figures_of_its_folder(browser, scenario, tmp_path):
     assert [read(row[3]) for row in cells(browser, "#links")] == sorted(filter(None, carried))
 
 
+def test_faults_are_named_where_their_names_fit(browser, tmp_path):
+    plan = [(16, "kill", "n3"), (37, "restart", "n3"), (39, "kill", "n4"), (41, "kill", "n5")]
+    faults = [{"slot": slot, "action": action, "node": node} for slot, action, node in plan]
+    scenario = bpmesh.Scenario(slots=100, topology={"nodes": 12}, faults=faults)
+    bpmesh.run(scenario, engine="memory", out=tmp_path / "run")
+    command("report", tmp_path / "run")
+    open_report(browser, tmp_path / "run")
+    assert set(texts(browser, ".annotation-text")) == {"kill n3", "restart n3", "kill n5"}
+
+
 class Breaker(Observer):
     def slot(self, record):
         if record.totals.slot == 9:

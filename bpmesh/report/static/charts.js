@@ -5,7 +5,7 @@ const DASHES = ["solid", "4px,2px", "1.5px,2px", "9px,2px,2px,2px"];
 const SYMBOLS = ["circle", "square", "triangle-up", "diamond", "x", "triangle-down"];
 const HATCHES = ["", "/", ".", "x", "\\"];
 const INK = "#1c2733";
-const NAME_ROOM = 0.22; // The share of the x axis that a fault's name may take.
+const LETTER_ROOM = 0.016; // The share of the x axis that a letter of a fault's name may take.
 const MOST_RULED_MARKS = 30;
 
 // Plotly reads tags and entities in every label.
@@ -46,10 +46,11 @@ function traceOf(curve, chart) {
 // A mark is named on whichever side has room, and always on hover.
 function faultMarks(marks, end) {
   const ruled = marks.length <= MOST_RULED_MARKS ? marks : [];
-  const room = NAME_ROOM * end;
   const named = [];
   let free = 0;
-  ruled.forEach(([slot, text], at) => {
+  ruled.forEach(([slot, name], at) => {
+    const text = shortened(name, 14);
+    const room = LETTER_ROOM * text.length * end;
     const left = slot - free >= room;
     const right = !left && (ruled[at + 1]?.[0] ?? end) - slot >= room;
     if (left || right) named.push({ slot, text, xanchor: left ? "right" : "left" });
@@ -68,7 +69,7 @@ function faultMarks(marks, end) {
     })),
     annotations: named.map(({ slot, text, xanchor }) => ({
       x: slot, yref: "paper", y: 1, yanchor: "top", xanchor, borderpad: 2,
-      text: literal(shortened(text, 14)), showarrow: false, font: { size: 11 },
+      text: literal(text), showarrow: false, font: { size: 11 },
     })),
   };
 }
