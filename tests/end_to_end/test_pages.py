@@ -225,7 +225,6 @@ def test_faults_are_named_where_their_names_fit(browser, tmp_path):
     faults = [{"slot": slot, "action": action, "node": node} for slot, action, node in plan]
     scenario = bpmesh.Scenario(slots=100, topology={"nodes": 12}, faults=faults)
     bpmesh.run(scenario, engine="memory", out=tmp_path / "run")
-    command("report", tmp_path / "run")
     open_report(browser, tmp_path / "run")
     assert set(texts(browser, ".annotation-text")) == {"kill n3", "restart n3", "kill n5"}
 
