@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import get_args
 
 from bpmesh.installation import require
-from coordinator.inputs.errors import InputError, suggest
+from coordinator.inputs.errors import InputError, RunError, suggest
 from coordinator.launchers.base import Launcher
 from coordinator.lockstep.steering import Steering
 from coordinator.measure.observer import Observer
 from coordinator.results.recorder import Recorder
 from coordinator.results.result import Result
-from coordinator.results.summary import Engine
+from coordinator.results.summary import Engine, Summary
 from coordinator.world.faults import check_faults
 from coordinator.world.scenario import Scenario
 from coordinator.world.world import World, build_world
@@ -74,3 +74,11 @@ def execute(
 
     recorder = Recorder(world, launcher.engine, out, trace, keep)
     return Emulation(world, launcher, recorder, observers, steering).run()
+
+
+def check_conflicts(summary: Summary) -> None:
+    if summary.conflicts:
+        raise RunError(
+            f"{summary.conflicts} pairs of conflicting links sent together: "
+            "the scheduler is wrong, and these results are void"
+        )

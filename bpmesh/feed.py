@@ -97,9 +97,9 @@ class Feed(Observer):
         steering, clock, pace = self._steering, keys["clock"], keys.get("slots_per_s")
         if clock == "pace":
             if pace is not None and not (
-                type(pace) in (int, float) and _SLOWEST_PACE <= pace < 1e9
+                type(pace) in (int, float) and _SLOWEST_PACE <= pace <= 1e9
             ):
-                raise InputError(f"slots_per_s: should be null, or at least {_SLOWEST_PACE}")
+                raise InputError(f"slots_per_s: should be null, or from {_SLOWEST_PACE} to 1e9")
             steering.pace = pace
         elif clock in ("pause", "resume", "step"):
             getattr(steering, clock)()
@@ -120,12 +120,16 @@ class Feed(Observer):
 
 
 def _parse(payload: bytes) -> Json:
+    if len(payload) > MAX_COMMAND_BYTES:
+        raise InputError(f"a command has at most {MAX_COMMAND_BYTES:,} bytes")
     try:
-        keys = json.loads(payload) if len(payload) <= MAX_COMMAND_BYTES else None
+        keys = json.loads(payload)
     except (ValueError, RecursionError):
         keys = None
-    if not isinstance(keys, dict) or not isinstance(keys.get("id", ""), str | int):
+    if not isinstance(keys, dict):
         raise InputError('a command is a JSON object, such as {"action": "kill", "node": "n3"}')
+    if not isinstance(keys.get("id", ""), str | int):
+        raise InputError("id: should be text or a whole number, or left out")
     return keys
 
 

@@ -50,9 +50,11 @@ services:
       - -c
       - >-
         case "$$TRUST" in 1|true|yes) trust=--trust ;; esac;
+        case " $$OPTIONS " in *" --policy"[\ =]*|*" --trust "*) trust=--trust ;; esac;
         exec bpmesh-agent --coordinator tcp://coordinator:5550 --key /run/secrets/key
         --name "$$(hostname)" --wait 120 $$trust $${POLICY:+--trust}
     environment:
+      OPTIONS: ${OPTIONS:-}
       POLICY: ${POLICY:-}
       TRUST: ${TRUST:-}
     deploy:

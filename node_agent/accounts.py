@@ -45,8 +45,9 @@ class Nap(Done, frozen=True, tag=40):
     alarm: Natural | None
     """The slot for which it must be woken at the latest."""
     due: Natural
+    """The slot of its next promised hello."""
     hello_bytes: Natural
-    """The slot and the size of the hellos that it has promised, as if sent in slot 0."""
+    """That hello's size, with 0 as its slot number."""
 
 
 class Receipt(Record, frozen=True, tag=34):

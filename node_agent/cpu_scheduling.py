@@ -3,8 +3,7 @@
 Waking costs an agent more than a frame does, for it finds its caches cold. So a woken agent
 should wait its turn, and then take all the frames that have come in the meantime.
 
-Real-time scheduling would save more, but needs root and starves the machine. Pinning agents to
-cores, huge pages and one connection per pair of agents each save only a few percent.
+Real-time scheduling would save more, but needs root and starves the machine.
 """
 
 import contextlib

@@ -28,7 +28,7 @@ class Protocol(Record, frozen=True):
 
 
 class Fading(Record, frozen=True):
-    """For the radio alone."""
+    """Which control frames are lost. The radio applies it, and the core never sees it."""
 
     seed: Natural
     chances: dict[Natural, float]
@@ -71,7 +71,7 @@ class Welcome(Record, frozen=True, tag=16):
     mean_rate: float
     max_rate: float
     silent_slots: Positive | None
-    """After how many a neighbor is given up. None turns healing off."""
+    """A neighbor is given up after so many. None turns healing off."""
     control: Protocol = Protocol()
     fading: Fading | None = None
     buffer: Positive | None = None
@@ -99,7 +99,7 @@ class Open(Record, frozen=True, tag=17):
     addresses: dict[Natural, str | None]
     """The peers' endpoints that are new to this agent; None for one that is gone."""
     failed: tuple[Natural, ...] = ()
-    """Of this agent and those that sent to it in its last slot, whose packets did not pass."""
+    """The senders, to or from this node, whose transmission failed in its last slot."""
 
 
 class Wake(Open, frozen=True, tag=22):
@@ -142,7 +142,7 @@ class Passed(Record, frozen=True, tag=23):
 
 
 class Moved(Record, frozen=True, tag=24):
-    """Ahead of an open: what has changed of the welcome."""
+    """The parts of the welcome that movement has changed. It comes ahead of an `Open`."""
 
     links: list[Link]
     neighbors: frozenset[Natural]

@@ -76,7 +76,7 @@ class Router:
             return None
 
     def has_frames(self) -> bool:
-        """Only after a False does the socket's descriptor tell of the next frame."""
+        """The socket's descriptor is edge-triggered: poll it only after this has said False."""
         return bool(_option(self.socket, _EVENTS) & _POLLIN)  # type: ignore[operator]
 
     def receive_rest(self) -> bytes:

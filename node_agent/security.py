@@ -36,7 +36,10 @@ class Key:
         except ValueError:
             secret = b""
         if len(secret) != KEY_BYTES:
-            raise AccessError(f"{path}: not a key: expected {2 * KEY_BYTES} hexadecimal digits")
+            raise AccessError(
+                f"{path}: not a key: expected {2 * KEY_BYTES} hexadecimal digits; "
+                "`bpmesh key` makes one"
+            )
         self._secret = z85.encode(secret)
         self._public: bytes = zmq.curve_public(self._secret)
 

@@ -78,7 +78,7 @@ def main(folder: str) -> None:
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     if "ip" in sys.argv[2:]:
         importlib.import_module("node_agent.ip_device")
-    else:  # In real time few agents are awake, and each should run at once.
+    else:  # Not in real time, where a woken agent should run at once.
         cpu_scheduling.never_preempt()
     gc.freeze()  # The collector would otherwise copy every shared page that it visits.
     try:

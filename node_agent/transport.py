@@ -103,9 +103,9 @@ class Transport:
         if self._connections.pop(peer, None) and old is not None:
             with contextlib.suppress(zmq.ZMQError):  # ZeroMQ may have dropped it already.
                 self._socket.disconnect(old)
-            # Where peers come and go all the time, nothing may be left of each.
+            # Where nodes move, these two would grow with every peer that has come and gone.
             self._familiar.clear()
-            self.seconds_alone()
+            self.seconds_alone()  # This drains the queue of events.
         if endpoint is not None:
             if endpoint.startswith(BESIDE_COORDINATOR):
                 host = self._endpoints[COORDINATOR].rpartition(":")[0]

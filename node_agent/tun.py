@@ -35,14 +35,13 @@ def address_of(node: int) -> str:
     return socket.inet_ntoa((_FIRST + node).to_bytes(4))
 
 
-def node_of(address: str | bytes) -> int | None:
-    """From dotted text or a header's four bytes. The mesh may have fewer nodes than the answer."""
-    packed = socket.inet_aton(address) if isinstance(address, str) else address
+def node_of(packed: bytes) -> int | None:
+    """From a header's four bytes. The mesh may have fewer nodes than the answer."""
     node = int.from_bytes(packed) - _FIRST
     return node if 0 <= node < MAX_NODES else None
 
 
-def create(address: str, mtu: int, prefix: int = PREFIX) -> int:
+def create(address: str, mtu: int) -> int:
     """Make the device in the current network namespace. Returns its non-blocking descriptor."""
     device = os.open(CLONE_DEVICE, os.O_RDWR | os.O_NONBLOCK)
     try:
@@ -51,7 +50,7 @@ def create(address: str, mtu: int, prefix: int = PREFIX) -> int:
         set_option(f"ipv6/conf/{DEVICE}/disable_ipv6", "1")
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
             control = handle.fileno()
-            mask = ((1 << 32) - (1 << 32 - prefix)).to_bytes(4)
+            mask = ((1 << 32) - (1 << 32 - PREFIX)).to_bytes(4)
             _ask(control, _SIOCSIFMTU, DEVICE, struct.pack("i", mtu))
             _ask(control, _SIOCSIFADDR, DEVICE, _socket_address(socket.inet_aton(address)))
             _ask(control, _SIOCSIFNETMASK, DEVICE, _socket_address(mask))

@@ -1,6 +1,6 @@
 """What control costs under each protocol: 100 nodes, `maxu`, the mean of 20 networks.
 
-`lean` was tuned on lower seeds than these.
+These seeds had no part in choosing the settings of `lean`.
 """
 
 import logging

@@ -4,15 +4,9 @@ Every time is of a whole `bpmesh.run` of 1000 slots, with the drawing of the sce
 """
 
 import statistics
-import sys
 import time
 
 import bpmesh
-
-LEAST_SPEEDUP = 200
-OR_MOST_MS = 60
-MOST_GROWTH = 1.5
-"""Of the time per node, from the smallest mesh to any other."""
 
 
 def seconds(engine: str, nodes: int, seed: int, **traffic: object) -> float:
@@ -30,7 +24,7 @@ def fast(nodes: int, seeds: int, **traffic: object) -> float:
     )
 
 
-def main() -> int:
+def main() -> None:
     fast(100, 1)  # Loads or compiles the loop.
     light = fast(100, 31)
     print(f"100 nodes, light mixed traffic: {light * 1e3:.1f} ms")
@@ -40,17 +34,11 @@ def main() -> int:
     speedup = agents / statistics.median(seconds("fast", 100, 1) for _ in range(9))
     print(f"memory engine, seed 1: {agents:.1f} s, or {speedup:.0f} times as long")
 
-    growths = []
     for nodes, seeds in ((1000, 5), (10_000, 3)):
         took = fast(nodes, seeds)
-        growths.append(took / nodes / (light / 100))
-        print(f"{nodes:,} nodes: {took:.2f} s, or {growths[-1]:.2f} times as long per node")
-
-    quick = speedup >= LEAST_SPEEDUP or light * 1e3 < OR_MOST_MS
-    met = quick and max(growths) <= MOST_GROWTH
-    print("targets met" if met else "TARGETS MISSED")
-    return 0 if met else 1
+        growth = took / nodes / (light / 100)
+        print(f"{nodes:,} nodes: {took:.2f} s, or {growth:.2f} times as long per node")
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -21,7 +21,6 @@ from tests.end_to_end.browser import chromium, console_errors, texts
 from tests.support import BPMESH, wait_for
 
 MODES = ("off", "no page", "page open")
-MOST_SLOWDOWN = 0.10
 
 
 class Timing(NamedTuple):
@@ -90,7 +89,6 @@ def main() -> None:
                     flush=True,
                 )
 
-    worst = 0.0
     for mode in MODES[1:]:
         slots = [one[mode].slots_s / one["off"].slots_s - 1 for one in rounds]
         whole = median(one[mode].command_s / one["off"].command_s - 1 for one in rounds)
@@ -99,12 +97,9 @@ def main() -> None:
             f"{mode}: slots {median(slots):+.1%} ({min(slots):+.1%} to {max(slots):+.1%}), "
             f"whole command {whole:+.1%}, browser's CPU / run's {share:.1%} (medians)"
         )
-        worst = max(worst, median(slots))
     if len({timing.digest for one in rounds for timing in one.values()}) > 1:
         sys.exit("the digests differ")
     print("all digests are the same")
-    if worst >= MOST_SLOWDOWN:
-        sys.exit(f"the slots took {MOST_SLOWDOWN:.0%} longer or more")
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from statistics import median
 
 from floors import Wave, replay, start_interpreters
 from measure import measure
+from turns import TURN
 
 from bpmesh.engines import execute, make_launcher, prepare
 from coordinator.launchers.memory import MemoryLauncher
@@ -26,8 +27,6 @@ from node_agent.wire import decode_peer_message, encode
 
 NODES = 100
 FIXED_ROUNDS = 4
-TURN = 5
-"""Slots. A longer turn of the floor would leave the agents idle for so long that they say hello."""
 
 
 class Wiretap(MemoryLauncher):

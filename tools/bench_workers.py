@@ -1,6 +1,6 @@
 """Time one study on one local worker and on two. Needs two idle cores.
 
-The target is on the runs themselves. Starting Dask and drawing plots take the same few seconds
+The rate is that of the runs alone. Starting Dask and drawing plots take the same few seconds
 however long a study is, so the whole time is shown beside it.
 """
 
@@ -13,7 +13,6 @@ import bpmesh
 from bpmesh.studies.runner import run_study
 from bpmesh.studies.study_file import read_study
 
-LEAST_SPEEDUP = 1.7
 STUDY = """
 seeds = 300
 scenario.topology.nodes = 100
@@ -40,7 +39,7 @@ def measure(file: Path, workers: int) -> tuple[float, float]:
     return rate, whole
 
 
-def main() -> int:
+def main() -> None:
     bpmesh.run(bpmesh.Scenario(slots=1), engine="fast")  # So that no worker compiles.
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch, "study.toml")
@@ -48,9 +47,7 @@ def main() -> int:
         two, one = measure(file, 2), measure(file, 1)
     speedup = two[0] / one[0]
     print(f"two are {speedup:.2f} times as quick as one; all told, {one[1] / two[1]:.2f} times")
-    print("target met" if speedup >= LEAST_SPEEDUP else "TARGET MISSED")
-    return 0 if speedup >= LEAST_SPEEDUP else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

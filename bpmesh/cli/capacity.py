@@ -1,12 +1,12 @@
 """`bpmesh capacity`."""
 
-import os
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bpmesh.cli import options
 from bpmesh.cli.terminal import complain, number, say, show_table, show_warnings
+from coordinator.inputs.values import count
 from coordinator.results.folder import default_folder
 
 if TYPE_CHECKING:
@@ -45,11 +45,10 @@ def capacity(
       bpmesh capacity --nodes 100 --set traffic.model=streaming
       bpmesh capacity --topology mesh.json --selection shortest-path
     """
-    from bpmesh.planning.result import FILE
+    from bpmesh.planning.result import scenario_in
     from bpmesh.planning.survey import Survey
 
-    if scenario is not None and os.path.isfile(scenario / FILE):
-        scenario /= "scenario.toml"
+    scenario = scenario and scenario_in(scenario)
     survey = Survey(
         options.scenario_from(
             scenario, settings, nodes, topology, slots, seed, selection, bias, policy
@@ -119,7 +118,7 @@ def _show_bottleneck(links: list["BindingLink"]) -> None:
 
 def _show_summary(result: "CapacityResult") -> None:
     counts = {"node": result.nodes, "link": result.links, "flow": result.flows}
-    say("mesh      " + ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items()))
+    say("mesh      " + ", ".join(count(n, noun) for noun, n in counts.items()))
     control = f"{result.protocol or ''} control {'charged' if result.charge else 'free'}".strip()
     say(f"scheme    {result.selection}, {result.bias} bias, {control}, seed {result.seed}")
     say(

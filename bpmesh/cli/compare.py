@@ -2,9 +2,9 @@
 
 from bpmesh import comparison
 from bpmesh.cli import options
-from bpmesh.cli.foreground import check_conflicts, run_with_progress, show_notes
+from bpmesh.cli.foreground import run_with_progress, show_notes
 from bpmesh.cli.terminal import COMPOSITE, say, show_table, show_warnings, styled
-from bpmesh.engines import make_launcher, prepare
+from bpmesh.engines import check_conflicts, make_launcher, prepare
 from coordinator.results.folder import default_folder
 from coordinator.results.result import Result
 from coordinator.results.warnings import overload, unpaid_control
@@ -72,7 +72,7 @@ def compare(
     say(f"\nfolder {folder.path}")
     show_warnings([*unpaid_control(results[0]), *overload(results[0])])
     for result in results:
-        check_conflicts(result)
+        check_conflicts(result.summary)
 
 
 def _show_side_by_side(results: list[Result]) -> None:

@@ -24,11 +24,18 @@ def coordinator(
         Path | None, typer.Option(metavar="FILE", help="The shared key; required beyond loopback.")
     ] = None,
     private_network: Annotated[
-        bool, typer.Option("--private-network", help="No key: only the mesh is on this network.")
+        bool,
+        typer.Option(
+            "--private-network", help="Run without a key, as only the mesh can reach this network."
+        ),
     ] = False,
     wait: Annotated[
         float,
-        typer.Option(metavar="S", callback=options.positive, help="For the next missing agent."),
+        typer.Option(
+            metavar="S",
+            callback=options.positive,
+            help="Seconds to wait for the next agent to join.",
+        ),
     ] = 60,
     silence: Annotated[
         float,

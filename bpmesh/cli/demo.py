@@ -8,10 +8,10 @@ import sys
 from bpmesh import examples
 from bpmesh.api import run
 from bpmesh.cli import options
-from bpmesh.cli.foreground import check_conflicts, run_with_progress
+from bpmesh.cli.foreground import run_with_progress
 from bpmesh.cli.run_summary import show_result
 from bpmesh.cli.terminal import say
-from bpmesh.engines import make_launcher, prepare
+from bpmesh.engines import check_conflicts, make_launcher, prepare
 from coordinator.results.folder import default_folder
 from coordinator.results.result import Result
 from coordinator.world.scenario import Scenario
@@ -28,11 +28,10 @@ def demo(out: options.Out = None) -> None:
     launcher = make_launcher(world, "process")
     result = run_with_progress(world, launcher, out or default_folder("demo-"), trace=False)
     show_result(result)
-    check_conflicts(result)
+    check_conflicts(result.summary)
     _explain(result, run(scenario.replace({"routing.selection": "exclusive"}), engine="memory"))
-    program = "bpmesh" if shutil.which("bpmesh") else shlex.quote(_relative(sys.argv[0]))
     say("\nNext, watch the same run in a browser, and click a node to kill it:\n")
-    say(f"    {program} run {shlex.quote(str(result.folder))} --live --pace 10")
+    say(f"    {_program()} run {shlex.quote(str(result.folder))} --live --pace 10")
 
 
 def _explain(result: Result, unshared: Result) -> None:
@@ -53,5 +52,10 @@ def _explain(result: Result, unshared: Result) -> None:
     )
 
 
-def _relative(path: str) -> str:
-    return path.removeprefix(f"{os.getcwd()}/")
+def _program() -> str:
+    """This command, as the user can type it again."""
+    if shutil.which("bpmesh"):
+        return "bpmesh"
+    as_module = sys.argv[0].endswith("__main__.py")
+    path = sys.executable if as_module else sys.argv[0]
+    return shlex.quote(path.removeprefix(f"{os.getcwd()}/")) + " -m bpmesh" * as_module

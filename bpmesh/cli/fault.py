@@ -23,7 +23,9 @@ def fault(
     ] = "mqtt://127.0.0.1:1883",
     wait: Annotated[
         float,
-        typer.Option(metavar="S", callback=options.positive, help="For the acknowledgement."),
+        typer.Option(
+            metavar="S", callback=options.positive, help="Seconds to wait for the mesh's answer."
+        ),
     ] = 60,
 ) -> None:
     """Apply a fault to a running mesh: one under Compose, or one started with --broker.

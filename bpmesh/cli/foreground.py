@@ -10,7 +10,7 @@ import typer
 from bpmesh.cli.monitoring import Monitoring
 from bpmesh.cli.run_summary import show_result
 from bpmesh.cli.terminal import complain, progress_bar, show_warnings
-from bpmesh.engines import execute
+from bpmesh.engines import check_conflicts, execute
 from coordinator.inputs.errors import RunError
 from coordinator.launchers.base import Launcher
 from coordinator.lockstep.steering import Steering
@@ -125,12 +125,4 @@ def telling_the_folder(out: Path) -> Iterator[None]:
 def show_ending(world: World, result: Result) -> None:
     show_result(result)
     show_warnings(result_warnings(world, result))
-    check_conflicts(result)
-
-
-def check_conflicts(result: Result) -> None:
-    if result.summary.conflicts:
-        raise RunError(
-            f"{result.summary.conflicts} pairs of conflicting links sent together: "
-            "the scheduler is wrong, and these results are void"
-        )
+    check_conflicts(result.summary)

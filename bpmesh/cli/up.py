@@ -95,7 +95,7 @@ def keep_up(
             if launcher.engine == "process":
                 hosts = Hosts(world.mesh.ids, world.scenario.packet_bytes, folder)
                 stack.enter_context(hosts)
-        except InputError:
+        except BaseException:
             if out is None:
                 folder.rmdir()
             raise

@@ -7,10 +7,15 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from coordinator.world.control_channel import MOST_DEBT, SHARE
+from node_agent.policy import MOST_UTILITY
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
-_EDITION = sha256(b"".join(map(Path.read_bytes, _SOURCES))).hexdigest()[:8]
+_CONSTANTS = repr((SHARE, MOST_DEBT, MOST_UTILITY)).encode()
+"""Those of other packages that become part of the machine code."""
+_EDITION = sha256(b"".join(map(Path.read_bytes, _SOURCES)) + _CONSTANTS).hexdigest()[:8]
 
 
 def compiled(function: Function) -> Function:

@@ -28,7 +28,7 @@ def select(net: Network, queues: Queues, work: Scratch, node: int, link: int, ra
         backlog = queues.level[own + commodity] - queues.seen[theirs + commodity]
         pressure = net.unit * backlog + net.bias[node, commodity] - net.bias[target, commodity]
         work.candidate[found], work.pressure[found] = commodity, pressure
-        found += pressure > 0  # Without a branch, which no processor could predict.
+        found += pressure > 0  # An `if` would be too hard to predict.
     if net.select_at:
         return ask_select(net, queues, work, own, link, rate, found)
 

@@ -18,8 +18,8 @@ LEAST_RUNS = 1 << 12
 SPARE_BYTES = 64 << 20
 """A block begins only if this much could still be had."""
 
-# glibc keeps twice as much freed memory as the largest block that it has unmapped. With less, it
-# hands each block's arrays back to the kernel, and a run spends a tenth of its time on page faults.
+# glibc keeps twice as much freed memory as the largest allocation that it has unmapped. Making and
+# freeing a large one here stops it from handing each block's arrays back to the kernel.
 np.empty(16 << 20, dtype=np.uint8)
 
 

@@ -39,7 +39,7 @@ def _keep(run_folder: str, hosts: list[Host], mtu: int) -> None:
     rights.check_device()
     spare_files = rights.claim_files(len(hosts))
     policy = rights.Policy()
-    registry.meshes()
+    registry.meshes()  # Listing them removes the folders of dead ones.
     private = registry.new_folder()
     try:
         _tell(private=str(private))

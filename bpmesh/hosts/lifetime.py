@@ -13,7 +13,6 @@ from typing import Self
 from bpmesh.hosts import registry, rights
 from bpmesh.hosts.names import name_hosts
 from coordinator.inputs.errors import InputError, RunError
-from node_agent.tun import MAX_MTU, MAX_NODES, MIN_MTU
 
 _FAREWELL_S = 20
 
@@ -26,10 +25,6 @@ class Hosts:
 
     def __init__(self, ids: Sequence[str], mtu: int, folder: Path) -> None:
         rights.check_system()
-        if len(ids) > MAX_NODES:
-            raise InputError(f"there are addresses for {MAX_NODES} nodes, not for {len(ids)}")
-        if not MIN_MTU <= mtu <= MAX_MTU:
-            raise InputError(f"for IP, packet_bytes must be {MIN_MTU} to {MAX_MTU}, not {mtu}")
         self.rows = name_hosts(ids)
         self._order = json.dumps([os.path.realpath(folder), self.rows, mtu])
         self._keeper: subprocess.Popen[bytes] | None = None

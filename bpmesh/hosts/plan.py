@@ -17,7 +17,11 @@ _FRAMING_BYTES = 64
 
 
 def prepare_up(scenario: Scenario, engine: str, trust: bool, slots: int | None) -> World:
-    """It runs for `slots`, or for as long as an engine can. Bursts keep their places."""
+    """A world that runs for `slots`, or for as long as the engine can.
+
+    It has generated flows only if `[traffic]` asks for some. Those that last the whole scenario
+    are stretched to the whole run; bursts keep their slots.
+    """
     control, traffic = scenario.control, scenario.traffic
     defaults: dict[str, Any] = {} if scenario.ip else {"ip": {}}
     if control is None or "protocol" not in control.model_fields_set:
@@ -29,10 +33,10 @@ def prepare_up(scenario: Scenario, engine: str, trust: bool, slots: int | None) 
     world = prepare(scenario.replace(defaults), engine, trust)
     _check_packet_size(world)
     scenario, slots = world.scenario, slots or ENGINES[engine].slots
+    generated = world.flows if traffic.model_fields_set - {"buffer"} else []
     flows = [
         replace(flow, stop=slots) if flow.stop - flow.start == scenario.slots else flow
-        for flow in world.flows
-        if traffic.model_fields_set - {"buffer"}
+        for flow in generated
     ]
     return replace(world, scenario=scenario.replace({"slots": slots}), flows=flows)
 

@@ -1,7 +1,7 @@
 """The keeper's socket. Each connection brings one question, and takes descriptors or a refusal.
 
 `device N` is answered with node N's TUN device, and `enter N` with its user, PID and network
-namespaces. A kernel may lack the first kind.
+namespaces. The user namespace is left out on a kernel that has none.
 """
 
 import contextlib

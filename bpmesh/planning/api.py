@@ -3,8 +3,9 @@
 import os
 
 from bpmesh.api import as_consent, as_folder, as_scenario, warn
-from bpmesh.planning.result import CapacityResult
+from bpmesh.planning.result import CapacityResult, scenario_in
 from bpmesh.planning.survey import Survey
+from coordinator.inputs.values import as_path
 from coordinator.world.scenario import Scenario
 
 
@@ -19,6 +20,8 @@ def capacity(
 
     The result and its picture are stored in the folder `out`, if one is given.
     """
+    if isinstance(scenario, str | os.PathLike):
+        scenario = scenario_in(as_path(scenario, "scenario"))
     survey = Survey(as_scenario(scenario), trial_slots, warn, as_consent(trust))
     if (folder := as_folder(out)) is not None:
         survey.store_in(folder)

@@ -7,7 +7,7 @@ from bpmesh.planning.result import BindingLink
 from coordinator.world.mesh import Mesh
 
 _FAINT = 0.01
-"""Of the highest price. Short of the optimum, nearly every link has some."""
+"""Prices under this share of the highest are left out. Before the optimum, most links have one."""
 
 
 def binding_links(mesh: Mesh, bound: Bound) -> list[BindingLink]:
@@ -16,6 +16,7 @@ def binding_links(mesh: Mesh, bound: Bound) -> list[BindingLink]:
     airtime = np.bincount(row, bound.airtime)
     share = bound.price * airtime / (bound.price @ airtime)
     busier = np.empty(len(airtime), dtype=np.int64)
+    # By rising traffic, so that the busier direction of each link is written last.
     for directed in np.argsort(-bound.airtime * mesh.rate, kind="stable")[::-1]:
         busier[row[directed]] = directed
     least = bound.price.max() * (1e-6 if bound.solved else _FAINT)

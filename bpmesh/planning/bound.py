@@ -37,7 +37,8 @@ _TIE = 1e-9
 """Added to every link's price, so that of the paths that cost nothing a quick one is taken."""
 _CLIQUES_AT_ONCE = 30
 _STEP = 0.2
-"""Paths are also sought this far from the best prices to HiGHS's, which alone swing wildly."""
+"""HiGHS's prices swing from round to round. So paths are also sought at the best prices so far,
+moved this share of the way to them."""
 
 
 @dataclass(frozen=True)
@@ -165,7 +166,7 @@ class _Program:
         )
 
     def _forget_idle(self, shares: Floats) -> None:
-        """Ever more patiently, so that the same paths cannot come and go for ever."""
+        """Drop unused paths, ever more patiently, so that none comes and goes for ever."""
         self._round += 1
         self._paths = {
             path: self._round if share > 0 else last

@@ -1,5 +1,6 @@
 """What `capacity` gives: the schema of `capacity.json`."""
 
+import os
 from pathlib import Path
 
 from pydantic import Field
@@ -83,3 +84,8 @@ class CapacityResult(Record):
         )
 
     __str__ = __repr__
+
+
+def scenario_in(path: Path) -> Path:
+    """The scenario of a capacity's folder. Any other path stays as it is."""
+    return path / "scenario.toml" if os.path.isfile(path / FILE) else path

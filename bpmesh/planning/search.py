@@ -27,7 +27,7 @@ _LINK_SLOTS = 20_000_000
 _TOLERANCE = 0.01
 _DEVIATIONS = 2
 _LEAST_DELIVERED = 0.9
-"""Of all new packets. Of a handful, chance alone would excuse all."""
+"""The share of new packets that must arrive. With few, `_excess` would pass a trial with none."""
 _RUNG = 1.02
 """Loads are tried on a ladder: the bound, times a whole power of this."""
 _LANDINGS = (16, 32, 64, 128, 256)
@@ -37,7 +37,7 @@ _OVERLOAD = 12
 
 
 def default_slots(world: World, bound: float) -> int:
-    """Longer than the least where packets are few and slots are cheap."""
+    """The slots of a trial: `LEAST_SLOTS`, or more if packets are few and the mesh is small."""
     enough = _ENOUGH_PACKETS / (bound * sum(mean_rates(world)))
     return max(
         LEAST_SLOTS, int(round(min(enough, _LINK_SLOTS / world.mesh.links, _MOST_SLOTS), -3))

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+
 from bpmesh.engines import prepare
 from bpmesh.installation import require
 from bpmesh.planning import caveats
@@ -35,7 +37,8 @@ class Survey:
         trust: bool = False,
     ) -> None:
         if trial_slots is not None and not (
-            isinstance(trial_slots, int) and LEAST_TRIAL_SLOTS <= trial_slots <= limits.MAX_SLOTS
+            isinstance(trial_slots, int | np.integer)
+            and LEAST_TRIAL_SLOTS <= trial_slots <= limits.MAX_SLOTS
         ):
             raise InputError(
                 f"the slots of a trial must be a whole number from {LEAST_TRIAL_SLOTS} to "
@@ -73,7 +76,7 @@ class Survey:
 
     @cached_property
     def trial_slots(self) -> int:
-        return self._trial_slots or default_slots(self.world, self.bound.factor)
+        return int(self._trial_slots or default_slots(self.world, self.bound.factor))
 
     def _load(self, factor: float) -> Load:
         scenario, packets = self.world.scenario, factor * self._offered

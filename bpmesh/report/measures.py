@@ -29,8 +29,8 @@ class Figure(NamedTuple):
 
 def headline(run: RunTables) -> list[Figure]:
     summary, packets = run.summary, run.summary.packets
-    capacity = sum(link[5] for link in run.links)
-    used = sum(link[4] for link in run.links) / capacity if capacity else None
+    capacity = sum(could for *_, could in run.links)
+    used = sum(sent for *_, sent, _ in run.links) / capacity if capacity else None
     figures = [
         Figure("Generated", "packets", packets.generated, "0"),
         Figure("Delivered", "packets", packets.delivered, "0"),

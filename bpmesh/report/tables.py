@@ -54,7 +54,7 @@ class RunTables:
 
     @cached_property
     def waiting_shares(self) -> list[float] | None:
-        """None for a run of the first release."""
+        """None if the summary has no `mean_queued`, for then nodes.csv lacks that column."""
         if self.summary.mean_queued is None:
             return None
         return [share for (share,) in self.rows("nodes.csv", waiting_share=float)]

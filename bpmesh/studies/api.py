@@ -29,4 +29,4 @@ def sweep(
     opened = open_study(source, as_folder(out), engine, as_consent(trust))
     for line in opened[0].warnings:
         warn(line)
-    return run_study(*opened, workers, scheduler)
+    return run_study(*opened, workers, scheduler, note=warn)

@@ -1,6 +1,7 @@
 """The plots of any study: the grid's first key runs across, and its others make rows of panels."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -77,3 +78,14 @@ def draw_metric(
     axes.set(xlabel=_KEYS.get(key, short(key)), ylabel=_METRICS[metric])
     if metric.startswith("latency"):
         fit_wide_range(axes)
+
+
+def title_with_seeds(result: StudyResult) -> str:
+    return f"{result.title} ({len(result.seeds)} networks per point, 95% bands)"
+
+
+def share_scale(panels: Sequence[Axes]) -> None:
+    """Give these panels one linear vertical axis, from 0."""
+    highest = max(axes.dataLim.ymax for axes in panels)
+    for axes in panels:
+        axes.set(yscale="linear", ylim=(0, 1.05 * highest))

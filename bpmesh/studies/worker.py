@@ -4,15 +4,16 @@ import operator
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-from bpmesh.engines import execute, make_launcher, prepare
+from bpmesh.engines import check_conflicts, execute, make_launcher, prepare
 from bpmesh.studies.plan import InputName, Outcome, RunKey, describe_versions
 from coordinator.inputs.errors import InputError, RunError
 from coordinator.results.summary import Engine, Record, Summary, installed_versions
 from coordinator.world.scenario import Scenario
+from coordinator.world.settings.traffic import Kind
 
-KINDS = ("streaming", "bursty")
+KINDS = get_args(Kind)
 _FROM_SUMMARY = (
     *("throughput", "latency.streaming", "latency.bursty"),
     *(f"packets.{fate}" for fate in ("generated", "delivered", "queued", "lost")),
@@ -61,6 +62,7 @@ def _attempt(batch: Batch, key: RunKey, keys: dict[str, Any], scratch: Path) -> 
         scenario = scenario.replace({name: scratch / file for name, file in scenario.files()})
         world = prepare(scenario, batch.engine)
         summary = execute(world, make_launcher(world, batch.engine)).summary
+        check_conflicts(summary)
     except Exception as error:
         expected = isinstance(error, InputError | RunError)
         cause = str(error) if expected else f"{type(error).__name__}: {error}"

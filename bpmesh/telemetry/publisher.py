@@ -44,8 +44,8 @@ def telemetry(feed: Feed, broker: Broker, warn: Callable[[str], None]) -> Iterat
 
 
 class _Expendable(ThreadPoolExecutor):
-    """aiomqtt connects in the loop's executor. Python would not exit before a usual one's thread
-    has, and so would wait for a name server or a broker that does not answer."""
+    """aiomqtt connects in the loop's executor. This one uses daemon threads, so that Python can
+    exit while a name server or a broker does not answer."""
 
     def submit(self, call: Callable[..., T], /, *arguments: Any, **keys: Any) -> Future[T]:
         future: Future[T] = Future()

@@ -12,6 +12,13 @@ class RunError(Exception):
     """The input was fine, but the run failed: an agent crashed, or the machine let us down."""
 
 
+class InvariantError(RunError):
+    """The run broke a rule that always holds, which is no fault of the input."""
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}; this is a bug in bpmesh"
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of an error message that proposes the nearest known word, if one is near."""
     nearest = difflib.get_close_matches(word, list(known), n=1, cutoff=0.6)

@@ -164,7 +164,7 @@ class Sheet:
 
     @cached_property
     def _decimal_mark(self) -> str:
-        """What the mark in 1,250 or 1.250 must be to mean decimals, going by other numbers."""
+        """The table's decimal mark, told from numbers such as 0,5 that cannot be thousands."""
         if self._separator == ",":
             return "."
         for mark in ",.":

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError
 
+GUESSED = "the text is taken for Windows-1252 (set encoding if it is not)"
 UNREADABLE = "\ufffd"
 """Stands for bytes in a code page that we cannot tell. Harmless in a comment, refused in a name."""
 

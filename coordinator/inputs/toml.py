@@ -78,4 +78,4 @@ def set_key(keys: dict[str, Any], dotted: str, value: Any) -> None:
         if not isinstance(keys[table], dict):
             raise InputError(f"{dotted}: {table} is not a table")
         keys[table] = keys = dict(keys[table])
-    keys[last] = value
+    keys[next((key for key in keys if key.lower() == last), last)] = value

@@ -95,7 +95,7 @@ def _checked_copy(data: bytes, limit: int) -> io.BytesIO:
 
 
 class _Budget:
-    """A few bytes can stand for a far-off cell, or repeat a long text, so these count anew."""
+    """Limits on the cells as read: a few bytes can stand for a far-off cell or a long text."""
 
     def __init__(self, characters: int) -> None:
         self._most_characters = characters

@@ -24,8 +24,12 @@ class XmlStream:
         """The text is what followed the last tag that opened."""
 
     @property
+    def line(self) -> int:
+        return self._parser.CurrentLineNumber + self._skipped_lines
+
+    @property
     def place(self) -> str:
-        return f"line {self._parser.CurrentLineNumber + self._skipped_lines}"
+        return f"line {self.line}"
 
     def count(self, values: int) -> None:
         self.values += values
@@ -34,6 +38,9 @@ class XmlStream:
     def parse_text(self, text: str) -> None:
         elements, attributes = text.count("<") - text.count("</"), text.count("=")
         limits.at_most(max(elements, attributes), limits.MAX_VALUES, "values")
+        self.parse_decoded(text)
+
+    def parse_decoded(self, text: str) -> None:
         body = text.lstrip()
         self._skipped_lines = text.count("\n", 0, len(text) - len(body))
         self.parse(body.encode(errors="replace"), "utf-8")  # Whatever it declares, it is decoded.

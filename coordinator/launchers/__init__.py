@@ -1,1 +1,1 @@
-"""Where agents run, and how frames reach them. One module per engine."""
+"""Where agents run, and how frames reach them."""

@@ -3,6 +3,9 @@
 from abc import ABC, abstractmethod
 from typing import Literal, NamedTuple
 
+QUOTED_LINES = 20
+"""So many of an agent's last lines of standard error are quoted when it crashes."""
+
 
 class Trouble(NamedTuple):
     """Why an agent is not running. A crash is our bug; a kill or a stop is a fault to study."""

@@ -20,14 +20,13 @@ from docker.types import Mount
 
 from coordinator.inputs.errors import RunError
 from coordinator.launchers import docker_daemon as daemon
-from coordinator.launchers.base import Trouble
+from coordinator.launchers.base import QUOTED_LINES, Trouble
 from coordinator.launchers.sockets import SocketLauncher, private_folder
 from node_agent.orders import Stop
 from node_agent.wire import encode
 
 _MOUNT = "/run/bpmesh"
 _KILLS = {128 + number: number for number in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT)}
-_QUOTED_LINES = 20
 _STOP = encode(Stop())
 
 
@@ -171,7 +170,7 @@ class DockerLauncher(SocketLauncher):
                 return Trouble("kill", "its container ran out of memory")
             if code in _KILLS:
                 return Trouble("kill", f"its container got {_KILLS[code].name}")
-            words = self._api.logs(container, tail=_QUOTED_LINES).decode(errors="replace")
+            words = self._api.logs(container, tail=QUOTED_LINES).decode(errors="replace")
         except NotFound:
             return Trouble("kill", "its container was removed")
         return Trouble("crash", f"exit status {code}\n{words}")

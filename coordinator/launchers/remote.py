@@ -2,21 +2,18 @@
 
 from pathlib import Path
 
-from coordinator.inputs.errors import InputError
 from coordinator.launchers.base import Trouble
-from coordinator.launchers.sockets import SocketLauncher
+from coordinator.launchers.sockets import SocketLauncher, as_input_error
 from node_agent.endpoints import check_exposure
-from node_agent.security import AccessError, Key
+from node_agent.security import Key
 
 _HEARTBEAT_LAG_S = 2.0
 """A frozen agent must be given up before its silence is blamed on the network."""
 
 
 def read_key(file: Path | None) -> Key | None:
-    try:
+    with as_input_error():
         return None if file is None else Key(file)
-    except AccessError as error:
-        raise InputError(str(error)) from None
 
 
 class RemoteLauncher(SocketLauncher):
@@ -38,10 +35,8 @@ class RemoteLauncher(SocketLauncher):
         timeout_s: float = 10.0,
         join_timeout_s: float = 60.0,
     ) -> None:
-        try:
+        with as_input_error():
             check_exposure(endpoint, key is not None or private_network)
-        except AccessError as error:
-            raise InputError(str(error)) from None
         self.join_timeout_s = join_timeout_s
         self.reach_timeout_s = timeout_s + _HEARTBEAT_LAG_S
         self._key_hint = "" if key is None else ", with the same --key"

@@ -3,6 +3,8 @@
 import os
 import tempfile
 from abc import ABC
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import zmq
@@ -16,6 +18,15 @@ _SPARE_FILES = 64
 _FAREWELL_MS = 2000
 _MAX_FOLDER = 60
 """The path of an ipc socket must fit about 100 bytes."""
+
+
+@contextmanager
+def as_input_error() -> Iterator[None]:
+    """An endpoint or a key that cannot be used is the user's to mend."""
+    try:
+        yield
+    except AccessError as error:
+        raise InputError(str(error)) from None
 
 
 def private_folder() -> Path:
@@ -51,10 +62,8 @@ class SocketLauncher(Launcher, ABC):
             options[zmq.HEARTBEAT_IVL] = min(1000, timeout_ms // 2)
             options[zmq.HEARTBEAT_TIMEOUT] = timeout_ms
             options[zmq.HEARTBEAT_TTL] = min(max(timeout_ms, 5000), 6_000_000)
-        try:
+        with as_input_error():
             self._router = Router(endpoint, key, options)
-        except AccessError as error:
-            raise InputError(str(error)) from None
         return self._router.endpoint
 
     def send(self, connection: bytes, frame: bytes) -> bool:

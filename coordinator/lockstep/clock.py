@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-from coordinator.inputs.errors import RunError
+from coordinator.inputs.errors import InvariantError
 from coordinator.lockstep.roster import Loss, Roster
 from coordinator.measure.accounts import Accounts
 from coordinator.world.mesh import Ints, Mesh
@@ -30,7 +30,10 @@ class Clock:
         """Those whose agents may still be working off a slot in which they were given up."""
 
     def arrange(self, live: set[int], cut: Collection[tuple[int, int]], fault: bool = True) -> None:
-        """Who takes part from now on, and which links carry no reports."""
+        """Who takes part from now on, and which links carry no reports.
+
+        `fault` is False if nodes have only moved, which need not wake those that sleep.
+        """
         self.live = live
         self._absent = {node: sorted(self._peers[node] - live) for node in live}
         self._cut = {}
@@ -120,7 +123,9 @@ class Clock:
                 unnoted -= Counter([node])
             elif account.slot != slot:
                 if node not in self._joining:
-                    raise RunError(f"slot {slot}: an agent gave an account of slot {account.slot}")
+                    raise InvariantError(
+                        f"slot {slot}: an agent gave an account of slot {account.slot}"
+                    )
             elif isinstance(account, Receipt):
                 accounts.received[account.sender, node] = account.packets
                 unreceived.discard((account.sender, node))

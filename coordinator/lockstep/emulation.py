@@ -30,7 +30,7 @@ from coordinator.world.world import World
 from node_agent.messages import Packets
 
 _SAVING_SHARE = 0.01
-"""Saving a large run takes longer, and is then done less often."""
+"""The most of a run's time that saving takes: a large run is saved less often."""
 
 
 class Emulation:
@@ -134,7 +134,7 @@ class Emulation:
         self._injector.move(slot, mover.world)
 
     def _new_packets(self) -> Ints:
-        """By flow."""
+        """How many packets each flow generates in the next slot."""
         return np.asarray(self._traffic.draw(1)[0])
 
     def _run_slot(self, slot: int, arrivals: dict[int, list[Packets]]) -> None:
@@ -167,7 +167,7 @@ class Emulation:
         self._slots_ended = time.monotonic()
         try:
             self._roster.dismiss()
-            self._instruments.meter.close_slot(-1, {})
+            self._instruments.meter.close_slot(-1, {})  # Orders to stop count as set-up.
         finally:
             self._launcher.close()
 

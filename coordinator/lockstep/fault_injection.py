@@ -75,6 +75,9 @@ class FaultInjector:
                     self._command(slot, keys)
                 except InputError as error:
                     future.set_exception(error)
+                except BaseException:
+                    future.set_exception(InputError("the run is over"))
+                    raise
                 else:
                     future.set_result(slot)
             self._strike(self._schedule.churn(slot))

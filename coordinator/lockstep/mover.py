@@ -43,7 +43,7 @@ class Mover:
             )
             if not self._unsteady and all(np.array_equal(*pair) for pair in pairs):
                 return mesh, None
-            engine_limits.check_crowding(self._engine, mesh, near)
+            engine_limits.check_crowding(self._engine, mesh, near, moving=True)
         except InputError as error:
             raise RunError(f"slot {slot}: {error}") from None
         self.world = replace(last, mesh=mesh, near=near)

@@ -48,7 +48,7 @@ class RealTimeEmulation(Emulation):
         gc.freeze()  # A full collection would visit all that was imported, for several slots.
         try:
             super()._run_slots()
-        except KeyboardInterrupt:
+        except KeyboardInterrupt:  # Ctrl-C is the normal end of such a run.
             if not self._instruments.slots:
                 raise
 

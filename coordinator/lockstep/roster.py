@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from coordinator.inputs.errors import InputError, RunError
-from coordinator.launchers.base import Launcher, Trouble
+from coordinator.launchers.base import QUOTED_LINES, Launcher, Trouble
 from coordinator.measure.control_meter import ControlMeter
 from coordinator.world.policy import blame
 from node_agent.accounts import (
@@ -29,7 +29,6 @@ from node_agent.orders import Order, Ping, Stop, Welcome
 from node_agent.wire import decode_account, encode
 
 _RECONNECT_S = 10.0
-_QUOTED_LINES = 20
 
 
 @dataclass
@@ -90,7 +89,10 @@ class Roster:
                 mute_s += waited_s
                 self._check_members()
                 if not self._losses and mute_s >= self._launcher.stall_timeout_s:
-                    raise RunError(f"the slot is stuck: no word from any agent for {mute_s:.0f} s")
+                    raise RunError(
+                        f"the slot is stuck: no word from any agent for {mute_s:.0f} s; "
+                        "agents on several hosts must still reach each other"
+                    )
         return self._losses.pop()
 
     def unreported_losses(self) -> bool:
@@ -155,7 +157,7 @@ class Roster:
         return joined
 
     def listen(self) -> bool:
-        """Between slots, take in one hello. Returns False if none came."""
+        """Between slots, take in one frame. Returns False if none came."""
         self._check_interrupt()
         if received := self._launcher.receive():
             self._take(*received)
@@ -319,5 +321,5 @@ class Roster:
         return RunError(
             f"the agent of node {self._ids[node]!r} ({self._names[node]}) crashed with {cause}"
             + (". The end of its standard error:" if quoted else "")
-            + "".join(f"\n    {line}" for line in quoted[-_QUOTED_LINES:])
+            + "".join(f"\n    {line}" for line in quoted[-QUOTED_LINES:])
         )

@@ -1,4 +1,4 @@
-"""Putting off Ctrl-C until the counts are whole."""
+"""Handling Ctrl-C and like signals in place of a `KeyboardInterrupt`."""
 
 import signal
 import threading

@@ -25,7 +25,7 @@ class Steering:
         self.pace = pace
         """The most slots per second, or None for no limit."""
         self.late = 0
-        """How many slots opened more than a slot after their time. Less is made up for."""
+        """How many slots opened over a period late. Later slots catch up on a shorter delay."""
         self.lag_s = 0.0
         """The time by which they have put the schedule back."""
         self.paused = False

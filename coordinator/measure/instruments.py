@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from coordinator.inputs.errors import RunError
+from coordinator.inputs.errors import InvariantError
 from coordinator.measure import overhead, recovery
 from coordinator.measure.accounts import Accounts, Conditions
 from coordinator.measure.control_meter import ControlMeter, Reading
@@ -101,7 +101,7 @@ class Instruments:
         self.slots, self._unmeasured = slot + 1, (totals, rows, conditions, accounts)
 
     def measure(self) -> Reading | None:
-        """Of the slot that has closed. It must come before the next one closes, or a fault."""
+        """Measure the last closed slot, once, before the next one closes or a fault strikes."""
         if self._unmeasured is None:
             return None
         (totals, rows, conditions, accounts), self._unmeasured = self._unmeasured, None
@@ -194,7 +194,9 @@ class Instruments:
             ledger.verify(slot, node, done.backlog)
         for link, packets in accounts.received.items():
             if accounts.claimed.get(link, packets) != packets:
-                raise RunError(f"slot {slot}: {self._ids[link[1]]!r} got other packets than sent")
+                raise InvariantError(
+                    f"slot {slot}: {self._ids[link[1]]!r} got other packets than sent"
+                )
             ledger.move(slot, *link, packets)
         for (source, target), packets in accounts.claimed.items():
             if (source, target) not in accounts.received:

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 from msgspec.structs import replace
 
-from coordinator.inputs.errors import RunError
+from coordinator.inputs.errors import InvariantError
 from coordinator.results.figures import FlowCounts
 from coordinator.world.mesh import Ints
 from coordinator.world.world import World
@@ -41,7 +41,7 @@ class Ledger:
         self._losses: list[Counter[Cause]] = [Counter() for _ in world.flows]
 
     def add_flow(self) -> None:
-        """The world has got one more."""
+        """Open an account for the flow that was just appended to `world.flows`."""
         self._born.append(0)
         self._latencies.append(Counter())
         self._losses.append(Counter())
@@ -92,7 +92,7 @@ class Ledger:
     def verify(self, slot: int, node: int, backlog: int) -> None:
         """Compare an agent's own count of its packets, as the slot opened, with ours."""
         if backlog != self.backlog[node]:
-            raise RunError(
+            raise InvariantError(
                 f"slot {slot}: node {self._ids[node]!r} holds {backlog} packets, "
                 f"but the ledger has {self.backlog[node]} there"
             )
@@ -133,7 +133,9 @@ class Ledger:
         spans = self._held[node].get(batch, [])
         span = next((span for span in spans if span[0] <= first and stop <= span[1]), None)
         if span is None or packets.destination != self._flows[packets.flow].destination:
-            raise RunError(f"slot {slot}: node {self._ids[node]!r} sent what it lacks: {packets}")
+            raise InvariantError(
+                f"slot {slot}: node {self._ids[node]!r} sent what it lacks: {packets}"
+            )
         spans.remove(span)
         spans += [rest for rest in ((span[0], first), (stop, span[1])) if rest[0] < rest[1]]
         if not spans:

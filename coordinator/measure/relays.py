@@ -48,7 +48,7 @@ class Relays:
         return {source}.union(*[self._per_link[source, target] for target in targets])
 
     def _breadth_first(self, source: int) -> Paths:
-        """Lower indexes first."""
+        """Shortest paths from `source` to its peers, with ties to the lower index."""
         wanted = set(self._world.peers[source].difference(self._absent))
         paths: Paths = {source: ()}
         frontier = deque([source])

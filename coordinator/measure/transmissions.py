@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from coordinator.inputs.errors import RunError
+from coordinator.inputs.errors import InvariantError
 from coordinator.results.figures import Digest
 from coordinator.world.interference import Nearness
 from coordinator.world.mesh import Ints
@@ -44,7 +44,9 @@ class Transmissions:
             link = self.mesh.link_index.get(ends)
             if link is None or sum(by_destination.values()) > rates[link]:
                 source = self.mesh.ids[ends[0]]
-                raise RunError(f"slot {slot}: node {source!r} sent more than a link can carry")
+                raise InvariantError(
+                    f"slot {slot}: node {source!r} sent more than a link can carry"
+                )
             links.append(link)
             self.shared += len(by_destination) > 1
             for destination, count in sorted(by_destination.items()):

@@ -5,7 +5,7 @@ import io
 import itertools
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -25,7 +25,9 @@ def default_folder(prefix: str = "") -> Path:
         try:
             path.mkdir(parents=True)
         except FileExistsError:
-            continue
+            if path.parent.is_dir():
+                continue
+            raise InputError("runs: is a link to nowhere; mend it, or give --out") from None
         except OSError as error:
             raise InputError(f"{path}: cannot make the folder: {error.strerror}") from None
         break
@@ -42,7 +44,9 @@ class Folder:
         try:
             path.mkdir(parents=True, exist_ok=True)
             if not self._may_hold_files and any(path.iterdir()):
-                raise InputError(f"{path}: is not empty, and results are never overwritten")
+                raise InputError(
+                    f"{path}: is not empty, and results are never overwritten; name a new folder"
+                )
         except OSError as error:
             raise InputError(f"{path}: cannot make the folder: {error.strerror}") from None
 
@@ -70,7 +74,8 @@ class Folder:
                 with path.open("ab") as file:
                     file.write(content)
             except OSError:
-                os.truncate(path, size)
+                with suppress(OSError):  # The file may never have been made.
+                    os.truncate(path, size)
                 raise
 
     def _replace(self, name: str, parts: Iterable[bytes]) -> None:

@@ -41,7 +41,7 @@ class ReplayRecorder(Recorder):
 
     @property
     def is_too_long(self) -> bool:
-        """For a scenario's table."""
+        """Whether `arrivals.csv` is over the limits for input, and so cannot be replayed."""
         assert self.folder is not None
         size = (self.folder.path / ARRIVALS).stat().st_size
         return self._rows >= limits.MAX_LINES or size > limits.MAX_TABLE_BYTES

@@ -76,7 +76,7 @@ def _read_result(folder: Path) -> Result:
         text = read_text(file)
         found = _Versioned.model_validate_json(text).format
         if found != FORMAT:
-            raise InputError(f"{file}: this bpmesh reads format {FORMAT}, not {found}")
+            raise InputError(f"{file}: this bpmesh reads format {FORMAT}, not {found}; upgrade it")
         summary = Summary.model_validate_json(text)
         file = folder / "flows.csv"
         flows = tuple(FlowResult.model_validate(row) for row in read_rows(file))

@@ -42,7 +42,8 @@ class KeptTables:
     def content(self, file: str) -> bytes:
         if not self._parts[file]:
             raise InputError(
-                f"{file} has over {MOST_KEPT_ROWS:,} rows, which only a folder keeps; run with out="
+                f"{file} has over {MOST_KEPT_ROWS:,} rows, which only a folder keeps; "
+                "run with out=FOLDER"
             )
         return b"".join(csv_bytes(rows()) for rows in self._parts[file])
 

@@ -16,7 +16,7 @@ class TotalTables:
     """Each method gives a header, and then the rows. It keeps nothing large of the world."""
 
     def __init__(self, world: World, counts: Counts) -> None:
-        self._mesh = replace(counts.mesh or world.mesh)
+        self._mesh = replace(counts.mesh or world.mesh)  # A copy without the cached tables.
         self._names = world.names
         self._flows = [flow.name for flow in world.flows]
         self._sinks = world.sinks

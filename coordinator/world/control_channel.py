@@ -8,9 +8,9 @@ from coordinator.world.world import World
 from node_agent.fading import Faded, slot_key
 
 SHARE = 1 << 20
-"""Airtime is charged in whole parts of a slot, so many to one."""
+"""A slot has this many parts, and airtime is charged in whole parts."""
 MOST_DEBT = 1 << 50
-"""More than any run can pay off."""
+"""The cap on the airtime that a node owes: more parts than any run has."""
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,15 @@ class ControlChannel:
 
     @property
     def reports_may_lack(self) -> bool:
-        """Then a node may send to a neighbor that is gone, or together with a rival."""
+        """Whether a slot can pass without a peer's report.
+
+        A node may then send to a neighbor that is gone, or together with a rival.
+        """
         return self.hello_slots > 1 or self.loss > 0
 
     @property
     def lets_sleep(self) -> bool:
-        """The messages of `paper` are what it measures, so they stay."""
+        """Whether idle agents skip slots. Not under `paper`, which is run to count its messages."""
         return self.protocol == "lean" and self.reports_may_lack
 
     def chance(self, hops: int) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError
+from coordinator.world.channels.shadowing import SPAN
 from coordinator.world.conflict_degree import rival_counts
 from coordinator.world.interference import Nearness
 from coordinator.world.mesh import Ints, Mesh
@@ -17,19 +18,21 @@ from node_agent.bias import UNIT
 from node_agent.policy import MOST_WEIGHT
 
 
-def check_size(engine: str, key: str, size: int, things: str, remedy: str = "") -> None:
+def check_size(
+    engine: str, key: str, size: int, things: str, remedy: str = "", moving: bool = False
+) -> None:
     """`key` names the limit, as a field of `EngineLimits`."""
     limit = getattr(limits.ENGINES[engine], key)
     if size > limit:
         roomy = [name for name, other in limits.ENGINES.items() if size <= getattr(other, key)]
-        ways = [f"use the {roomy[0]} engine"] if roomy else []
+        ways = [f"use the {name} engine" for name in roomy if not (moving and name == "fast")][:1]
         raise InputError(
             f"{size:,} {things} are more than the {engine} engine takes, which is {limit:,}; "
             + (", or ".join(filter(None, [*ways, remedy])) or "use fewer")
         )
 
 
-def check_crowding(engine: str, mesh: Mesh, near: Nearness) -> None:
+def check_crowding(engine: str, mesh: Mesh, near: Nearness, moving: bool = False) -> None:
     """An agent talks to each of its rivals, and is told the rivals of each of its links."""
     allowed = limits.ENGINES[engine].crowding
     others = mesh.nodes - 1
@@ -62,7 +65,7 @@ def check_crowding(engine: str, mesh: Mesh, near: Nearness) -> None:
     raise InputError(
         f"too crowded for the {engine} engine: an agent talks to every node whose links conflict "
         f"with its own, which here makes {found}, and the limit is {limit:,}; "
-        f"use the fast engine, or {remedy}"
+        + ("lower topology.range" if moving else f"use the fast engine, or {remedy}")
     )
 
 
@@ -77,7 +80,7 @@ def top_rate(scenario: Scenario, mesh: Mesh, rate_trace: Ints | None) -> float:
     most = float(mesh.rate.max()) + 1
     if rate_trace is not None:
         return max(most, int(rate_trace[:, 2].max(initial=0)))
-    return most + 3 * scenario.channel.sigma
+    return most + SPAN * scenario.channel.sigma
 
 
 def check_arithmetic(
@@ -105,7 +108,11 @@ def check_arithmetic(
             "topology",
             f"long-term rates from {least:g} to {most:g}, with up to {fastest:,.0f} packets in a "
             "slot, give link weights too large for exact 64-bit routing; "
-            'narrow the rates, or set routing.bias = "hops"',
+            + (
+                "lower the rates, or take weight out of the policy"
+                if rules.bias == "policy"
+                else 'narrow the rates, or set routing.bias = "hops"'
+            ),
         )
 
     if arrival_trace is not None:

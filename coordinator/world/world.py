@@ -41,7 +41,7 @@ class World:
     mesh: Mesh
     near: Nearness
     flows: Sequence[Flow]
-    """Where programs send packets, it grows during the run."""
+    """Under `bpmesh up`, flows are added during the run as programs begin to send."""
     rate_trace: Ints | None
     arrival_trace: Ints | None
     absent: Mapping[str, str] = field(default_factory=dict)
@@ -207,10 +207,10 @@ def _moving(scenario: Scenario, engine: str) -> tuple["Motion", Reading, Nearnes
         raise scenario.error("mobility", cause)
     motion = make_motion(scenario, scenario.mobility)
     with scenario.naming("mobility"):
-        engine_limits.check_size(engine, "nodes", len(motion.movement.ids), "nodes")
+        engine_limits.check_size(engine, "nodes", len(motion.movement.ids), "nodes", moving=True)
         mesh = motion.mesh_at(motion.begin().at(motion.seconds(0)))
         near = motion.nearness(mesh)
-        engine_limits.check_crowding(engine, mesh, near)
+        engine_limits.check_crowding(engine, mesh, near, moving=True)
     return motion, Reading(mesh, "mobility", mesh.nodes, mesh.links // 2, (mesh.nodes,)), near
 
 

@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 
+import numpy as np
 import pytest
 from matplotlib.image import imread
 from typer.testing import CliRunner
@@ -160,6 +161,7 @@ def test_the_command_prints_and_stores_and_its_folder_is_named_for_what_it_is(
     (tmp_path / "m.csv").unlink()
     CliRunner().invoke(make_app(), "capacity first --trial-slots 1000 --out again")
     assert json.loads((tmp_path / "again/capacity.json").read_text()) == stored
+    assert bpmesh.capacity("first", trial_slots=np.int64(1000)).model_dump(mode="json") == stored
     for other in (bpmesh.Scenario.load, write_report):
         with pytest.raises(bpmesh.InputError, match="first: is the folder of a capacity"):
             other(tmp_path / "first")

@@ -148,6 +148,7 @@ def test_with_the_token_a_page_steers(view):
         assert ask(page, id=7, clock="pause") == {"id": 7, "ok": True}
         assert view.steering.paused
         assert "slots_per_s" in ask(page, clock="pace", slots_per_s="fast")["error"]
+        assert ask(page, id=1.5, clock="step")["error"].startswith("id: should be")
         page.send_binary(b"\xff")
         assert "JSON object" in read_until(page, "reply")["reply"]["error"]
 

@@ -150,3 +150,14 @@ def test_standard_output_may_be_full_or_closed(redirection, status, errors, tmp_
 def test_other_input_is_sent_to_its_own_command(path, advice):
     with pytest.raises(bpmesh.InputError, match=advice):
         bpmesh.Scenario.load(ROOT / path)
+
+
+def test_a_runs_folder_that_leads_nowhere_is_named(tmp_path):
+    (tmp_path / "runs").symlink_to("unmounted")
+    ended = command("run", cwd=tmp_path)
+    assert (ended.returncode, "runs: is a link to nowhere" in ended.stderr) == (2, True)
+
+
+def test_a_key_with_capitals_can_be_replaced():
+    scenario = bpmesh.Scenario(sinks={"Uplink": ["n0"]}).replace({"sinks.Uplink": ["n1"]})
+    assert scenario.sinks == {"Uplink": ["n1"]}

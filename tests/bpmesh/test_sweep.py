@@ -15,8 +15,12 @@ import pytest
 import bpmesh
 from bpmesh.cli.reproduce import reproduce
 from bpmesh.studies import control, dispatch, mobility, paper
+from bpmesh.studies.plan import RunKey
 from bpmesh.studies.runner import run_study
 from bpmesh.studies.study_file import read_study
+from bpmesh.studies.worker import Batch, Reply, run_batch
+from coordinator.results.summary import installed_versions
+from node_agent.lgs import Contest
 from tests.support import BPMESH, CASES, ROOT, command, rows, wait_for
 
 STUDY = """
@@ -355,3 +359,13 @@ def test_a_policy_travels_to_the_workers_as_one_more_scheme(tmp_path, cluster):
         for name in ("=old", "new", file.name)
     )
     assert own == old != new
+
+
+def test_a_run_with_conflicts_is_a_failed_one(monkeypatch):
+    hear = Contest.hear_bids
+    monkeypatch.setattr(Contest, "hear_bids", lambda self, _: hear(self, {}))
+    keys = {"slots": 20, "traffic": {"model": "streaming", "rate": 3}}
+    runs = [(RunKey(0, 0, 1), keys)]
+    batch = Batch(engine="memory", runs=runs, inputs={}, versions=installed_versions())
+    (outcome,) = Reply.model_validate_json(run_batch(batch.model_dump_json())).outcomes
+    assert "conflicting links sent together" in outcome.error

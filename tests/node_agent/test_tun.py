@@ -32,12 +32,12 @@ with socket.create_server(("127.0.0.1", 0)) as server:
 @pytest.mark.parametrize("node", [0, 254, 255, 10_000, tun.MAX_NODES - 1])
 def test_addresses_lead_back_to_nodes(node):
     address = tun.address_of(node)
-    assert tun.node_of(address) == tun.node_of(socket.inet_aton(address)) == node
+    assert tun.node_of(socket.inet_aton(address)) == node
 
 
 @pytest.mark.parametrize("address", ["10.201.0.0", "10.201.255.255", "10.202.0.1", "224.0.0.1"])
 def test_other_addresses_are_no_nodes(address):
-    assert tun.node_of(address) is None
+    assert tun.node_of(socket.inet_aton(address)) is None
 
 
 @pytest.mark.parametrize("node", [-1, tun.MAX_NODES])

@@ -74,7 +74,7 @@ class Air(NamedTuple):
     share: Ints
     """What each node has of the open slot for data."""
     rate: Ints
-    """What each link has."""
+    """Each link's rate in the open slot, less what control has taken."""
     frames: Ints
     octets: Ints
     """What each node has sent in the open slot."""

@@ -7,6 +7,7 @@ falling rank, each from the links above it that its source has heard.
 import numpy as np
 
 from bpmesh.fast.arrays import DELIVERIES, NONE, TRANSMISSIONS, Log, Network, Queues, Scratch
+from bpmesh.fast.bias import UNIT
 from bpmesh.fast.compiler import compiled
 from bpmesh.fast.control import air as meter
 from bpmesh.fast.control.arrays import FAILED, GIVEN_UP, OFFERED, Contest, Control
@@ -104,7 +105,7 @@ def _report(
         for commodity in range(commodities):
             change = max(change, abs(levels[commodity] - reported[commodity]))
         fresh = slot and slot - air.reported_in[node] < protocol.hello_slots
-        if not fresh or change * net.unit > protocol.tolerance * 1024:
+        if not fresh or change * net.unit > protocol.tolerance * UNIT:
             air.reported_in[node] = slot
             for commodity in range(commodities):
                 reported[commodity] = levels[commodity]
@@ -143,7 +144,7 @@ def _select(net: Network, queues: Queues, work: Scratch, control: Control) -> in
 
 @compiled
 def _sort(contest: Contest, start: int, stop: int) -> None:
-    """Shell's sort, which needs no memory. A lower link has a lower source, or target."""
+    """By falling utility, then by source and target. Shell's sort needs no memory."""
     ranked, utility, gap = contest.ranked, contest.utility, stop - start
     while gap > 1:
         gap = max(gap * 5 // 11, 1)

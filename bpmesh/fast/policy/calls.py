@@ -1,4 +1,4 @@
-"""The slot loop's calls into a compiled policy. That answers -1 if it has raised an exception."""
+"""The slot loop's calls into a compiled policy, which returns -1 where it would raise."""
 
 from typing import Any
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from bpmesh.studies.control import CHANNELS, points_of
 from bpmesh.studies.drawing import plot
-from bpmesh.studies.plots import draw_metric
+from bpmesh.studies.plots import draw_metric, share_scale, title_with_seeds
 from bpmesh.studies.results import StudyResult
 from coordinator.results.folder import Folder
 
@@ -13,13 +13,12 @@ _ROWS = ("throughput", "latency.streaming", "latency.bursty", "control.airtime")
 
 def write_figures(results: Mapping[str, StudyResult], folder: Folder) -> None:
     for name, result in results.items():
-        title = f"{result.title} ({len(result.seeds)} networks per point, 95% bands)"
+        title = title_with_seeds(result)
         with plot(folder, name, title, len(_ROWS), len(CHANNELS), panel_width=3.2) as panels:
             for metric, row in zip(_ROWS, panels, strict=True):
                 for channel, axes in zip(CHANNELS, row, strict=True):
                     draw_metric(axes, result, metric, points_of(channel))
                     axes.set_title(channel)
-                highest = max(axes.dataLim.ymax for axes in row)
+                share_scale(row)
                 for axes in row:
-                    axes.set(yscale="linear", ylim=(0, 1.05 * highest))
                     axes.label_outer()

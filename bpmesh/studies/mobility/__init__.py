@@ -36,15 +36,13 @@ def means(result: StudyResult, metric: str) -> Iterator[list[str]]:
 
 def write_figure(results: Mapping[str, StudyResult], folder: Folder) -> None:
     from bpmesh.studies.drawing import plot
-    from bpmesh.studies.plots import draw_metric
+    from bpmesh.studies.plots import draw_metric, share_scale, title_with_seeds
 
     result = results[BY_SPEED]
-    title = f"{result.title} ({len(result.seeds)} networks per point, 95% bands)"
+    title = title_with_seeds(result)
     with plot(folder, BY_SPEED, title, len(HEALING), len(METRICS)) as panels:
         for metric, column in zip(METRICS, zip(*panels, strict=True), strict=True):
             for (healing, points), axes in zip(HEALING.items(), column, strict=True):
                 draw_metric(axes, result, metric, points)
                 axes.set_title(healing)
-            highest = max(axes.dataLim.ymax for axes in column)
-            for axes in column:
-                axes.set(yscale="linear", ylim=(0, 1.05 * highest))
+            share_scale(column)

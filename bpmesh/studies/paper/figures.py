@@ -8,7 +8,7 @@ from matplotlib.ticker import PercentFormatter
 from bpmesh.studies import estimates
 from bpmesh.studies.drawing import draw_curves, plot
 from bpmesh.studies.paper import EXCLUSIVE, MAXU, SHORTEST_PATH, THROUGHPUT
-from bpmesh.studies.plots import PLOTS, draw_metric
+from bpmesh.studies.plots import PLOTS, draw_metric, title_with_seeds
 from bpmesh.studies.results import StudyResult, samples
 from coordinator.results.folder import Folder
 
@@ -23,7 +23,7 @@ _STYLES = {
 
 def write_figures(results: Mapping[str, StudyResult], folder: Folder) -> None:
     for name, result in results.items():
-        title = f"{result.title} ({len(result.seeds)} networks per point, 95% bands)"
+        title = title_with_seeds(result)
         with plot(folder, name, title, 1, 2) as [[left, right]]:
             if name == THROUGHPUT:
                 draw_metric(left, result, "throughput", styles=_STYLES)

@@ -13,7 +13,7 @@ _NEAREST = 1e-3
 
 
 def _shares(mesh: Mesh, reference: float | None = None) -> Floats:
-    """Per undirected link. The longest is the reference, so the unit of length does not matter."""
+    """Each undirected link's length as a share of the reference, so that units do not matter."""
     return np.asarray(mesh.lengths / (reference or mesh.lengths.max() or 1.0))
 
 
@@ -34,7 +34,7 @@ def long_term_rates(mesh: Mesh, channel: Channel) -> Floats:
 
 
 def mean_rates(shares: Floats, channel: Channel) -> Floats:
-    """At these parts of the reference length, summed over the shadowing in steps of σ/10."""
+    """The mean rate at each share of the reference length: an average over the shadowing."""
     deviations = np.linspace(-4, 4, 81)
     weights = np.exp(-(deviations**2) / 2)
     snr_db = _mean_snr_db(shares, channel)[:, None] + channel.sigma_db * deviations

@@ -5,13 +5,13 @@ import numpy as np
 from coordinator.world.mesh import Floats, Ints, Mesh
 from coordinator.world.scenario import Channel
 
-_SPAN = 3
+SPAN = 3
 """A rate strays upward by at most this many standard deviations."""
 
 
 def weak_links(mesh: Mesh, channel: Channel) -> Ints:
     """The directed links whose mean rate would be lifted by clipping their deviations at 0."""
-    return np.flatnonzero(mesh.rate < _SPAN * channel.sigma)
+    return np.flatnonzero(mesh.rate < SPAN * channel.sigma)
 
 
 class Shadowing:
@@ -24,7 +24,7 @@ class Shadowing:
         if not self._symmetric:
             rate = mesh.rate
         self._rounding_up = rate + 0.5
-        self._ceiling = np.floor(rate + _SPAN * channel.sigma)
+        self._ceiling = np.floor(rate + SPAN * channel.sigma)
         self._sigma = channel.sigma
         self._rng = rng
         weak = weak_links(mesh, channel)
@@ -39,7 +39,7 @@ class Shadowing:
         rates += self._rounding_up
         whole = np.clip(rates, 0, self._ceiling, out=rates).astype(np.int64)
         if self._symmetric:
-            whole = whole.take(self._row, axis=1, mode="clip")  # Twice as quick as "raise".
+            whole = whole.take(self._row, axis=1, mode="clip")  # No row is out of range.
         if self._weak and weak is not None:
             whole[:, self._weak.links] = weak
         return whole
@@ -54,13 +54,13 @@ class _WeakLinks:
     def __init__(self, mesh: Mesh, channel: Channel, links: Ints, rng: np.random.Generator) -> None:
         self.links = links
         self._rate = rate = mesh.rate[links]
-        ceiling = np.maximum(np.floor(rate + _SPAN * channel.sigma), np.ceil(rate))
+        ceiling = np.maximum(np.floor(rate + SPAN * channel.sigma), np.ceil(rate))
         self._swing = np.minimum(rate, ceiling - rate)
         self._row = mesh.undirected[1][links]
         self._pairs, self._pair = np.unique(self._row, return_inverse=True)
         self._rng = rng
 
     def rates(self, normals: Floats) -> Ints:
-        deviations = np.clip(normals.take(self._row, axis=1) / _SPAN, -1, 1)
+        deviations = np.clip(normals.take(self._row, axis=1) / SPAN, -1, 1)
         rounding = self._rng.random((len(normals), len(self._pairs))).take(self._pair, axis=1)
         return np.asarray(self._rate + self._swing * deviations + rounding).astype(np.int64)

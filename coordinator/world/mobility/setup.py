@@ -41,6 +41,7 @@ def make_motion(scenario: Scenario, mobility: Mobility) -> Motion:
 
 def _traced(scenario: Scenario, mobility: Mobility) -> Motion:
     assert mobility.file is not None
+    assert scenario.topology.range is not None
     for key in SOURCES:
         if getattr(scenario.topology, key) is not None:
             raise scenario.error(f"topology.{key}", "the nodes come from mobility.file; remove it")
@@ -50,9 +51,9 @@ def _traced(scenario: Scenario, mobility: Mobility) -> Motion:
     start_s = mobility.start_s or 0.0
     if mobility.start_s is None and trace.start_s > _LATE_START_S:
         start_s = trace.start_s
-        notes += (f"slot 0 is at {start_s:g} s, where it begins; mobility.start_s changes that",)
+        notes += (f"slot 0 is at {start_s:.15g} s, where it begins; mobility.start_s changes that",)
     lines = tuple(f"In {mobility.file.name}: {line}." for line in notes + warnings)
-    return Motion(scenario, trace, scenario.topology.range or RANGE, start_s, lines)
+    return Motion(scenario, trace, scenario.topology.range, start_s, lines)
 
 
 def _wandering(scenario: Scenario, mobility: Mobility) -> Motion:
@@ -93,6 +94,8 @@ def _listed(scenario: Scenario) -> tuple[tuple[str, ...], Floats, tuple[str, ...
         remarks.assumed.append(
             "with [mobility], topology.range takes the place of the file's links"
         )
+    if listing.flows and scenario.traffic.flows is None and scenario.traffic.to is None:
+        remarks.assumed.append("the file's flows are not used (traffic.flows can list them)")
     positions = found.of(placed, remarks)[:, :2]
     ids = listed.names(placed.tolist(), scenario.topology)
     return ids, positions, remarks.lines(f"Kept {len(placed):,} nodes")

@@ -14,8 +14,6 @@ class Trace(Movement):
     """
 
     duration_s: float
-    first_change_s: float | None
-    """Up to this time all is as at `start_s`. None if that never changes."""
 
     def __init__(self, ids: list[str], nodes: Ints, times: Floats, points: Floats) -> None:
         """Waypoints are sorted by node, then time. Every node has one, and not all are NaN."""
@@ -30,13 +28,6 @@ class Trace(Movement):
         self._has_leg = np.append(same_node & present[1:] & present[:-1], False)
         self.start_s = float(times[present].min())
         self.duration_s = float(times.max()) - self.start_s
-
-        sets_off = self._has_leg[:-1] & (points[1:] != points[:-1]).any(axis=1)
-        sets_off &= times[1:] > self.start_s
-        was_present = np.append(False, same_node & present[:-1])
-        comes_or_goes = (present != was_present) & (times > self.start_s)
-        changes = times[np.append(sets_off, False) | comes_or_goes]
-        self.first_change_s = float(changes.min()) if len(changes) else None
 
     def at(self, seconds: float) -> Floats:
         passed = np.searchsorted(self._keys, self._nodes + 1j * seconds, side="right") - 1

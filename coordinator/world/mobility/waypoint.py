@@ -43,13 +43,14 @@ class RandomWaypoint(Movement):
         self._size = np.array(area[1], dtype=float) - self._corner
         self._speed, self._pause_s = speed, pause_s
         self._origin = np.array(positions[:, :2], dtype=float)
-        self._check()
+        if not self._size.max() > 0:
+            raise InputError("all nodes stand on one spot, and span no area; spread them out")
         pause = sum(pause_s) / 2
         cycle = pause + _mean_distance(self._size) * _mean_inverse(*speed)
         if cycle < MIN_CYCLE_S:
             raise InputError(
                 f"a leg and its pause would take {cycle:.2g} s on average, and the least is "
-                f"{MIN_CYCLE_S} s; lower the speed, or widen the area"
+                f"{MIN_CYCLE_S} s; lower the speed, or raise mobility.pause_s"
             )
 
         self._streams = Stream.MOBILITY.of(seed).spawn(len(self.ids))
@@ -73,19 +74,6 @@ class RandomWaypoint(Movement):
         elapsed, share = seconds - self._departure, np.ones(len(self.ids))
         np.divide(elapsed, self._travel_s, out=share, where=elapsed < self._travel_s)
         return np.asarray(self._origin + share[:, None] * (self._goal - self._origin))
-
-    def _check(self) -> None:
-        if not 0 < self._speed[0] <= self._speed[1] < math.inf:
-            raise InputError(
-                "the least speed should be above 0 (or nodes slow down for ever), "
-                "and not above the greatest"
-            )
-        if not 0 <= self._pause_s[0] <= self._pause_s[1] < math.inf:
-            raise InputError("the shortest pause should be from 0 to the longest")
-        if not (np.isfinite(self._size).all() and self._size.min() >= 0 and self._size.max() > 0):
-            raise InputError("the area should reach from its lowest corner to a higher one")
-        for node in np.flatnonzero(~np.isfinite(self._origin).all(axis=1))[:1]:
-            raise InputError(f"node {self.ids[node]!r} has no position to start from")
 
     def _depart(self, node: int, goal: Floats, speed: float) -> None:
         self._origin[node] = self._goal[node]

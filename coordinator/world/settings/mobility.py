@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from coordinator.inputs import limits
-from coordinator.inputs.schema import File, Table, Word
+from coordinator.inputs.schema import File, Listed, Table, Word
 
 
 def _rising(bounds: list[float]) -> list[float]:
@@ -18,7 +18,11 @@ _Amount = Annotated[float, Field(ge=0, le=1e9)]
 Span = Annotated[
     Annotated[_Amount, Tag("<number>")]
     | Annotated[
-        list[_Amount], Field(min_length=2, max_length=2), AfterValidator(_rising), Tag("<list>")
+        list[_Amount],
+        Field(min_length=2, max_length=2),
+        AfterValidator(_rising),
+        Listed,
+        Tag("<list>"),
     ],
     Discriminator(lambda value: "<list>" if isinstance(value, list | tuple) else "<number>"),
 ]
@@ -35,7 +39,7 @@ class Mobility(Table):
     update_slots: int = Field(default=10, ge=1, le=limits.MAX_SLOTS)
     speed: Span = Field(default=[0.5, 1.5])
     pause_s: Span = 0.0
-    start_s: Annotated[float, Field(ge=0, le=1e10)] | None = None
+    start_s: Annotated[float, Field(ge=0, le=limits.MAX_TRACE_SECONDS)] | None = None
     """The time of a trace at which slot 0 opens."""
 
     @model_validator(mode="after")

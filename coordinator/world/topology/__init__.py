@@ -33,7 +33,7 @@ def read_topology(topology: Topology, seed: int, encoding: str | None = None) ->
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """A large file makes many objects and no garbage, and each search for some visits them all."""
+    """A large file makes many objects and no garbage, yet each collection would visit them all."""
     was_running = gc.isenabled()
     gc.disable()
     try:

@@ -12,6 +12,9 @@ from coordinator.inputs.values import as_number, count, plain, shown
 from coordinator.world.mesh import Mesh
 from coordinator.world.topology.settings import Coordinates, Metric
 
+POSITION_KEYS = {"x", "pos", "position", "lat", "latitude"}
+"""A node with any of these attributes has a position."""
+
 Attributes = dict[str, Any]
 """Keys are in lower case."""
 FROM_DRAWING = 'positions are those of its drawing (topology.coordinates="none" ignores them)'
@@ -54,7 +57,7 @@ class Listing:
     full_quality: float = 1
     """What the file's qualities would be on a perfect link."""
     freifunk: bool = False
-    """Links that are not radio always have their type, and owners type the positions in."""
+    """Whether it is a Freifunk map: an untyped link is radio, and positions may be mistyped."""
     selected: bool = False
     """Whether it is one of the graphs or sheets that its file could hold several of."""
     flows: list[FileFlow] = field(default_factory=list)

@@ -19,6 +19,8 @@ def make_sinks(scenario: Scenario, mesh: Mesh, absent: Mapping[str, str]) -> Sin
             raise scenario.error(place, "a node has that name; give the sink another")
         if isinstance(members, str) and not mesh.uplinks:
             cause = "the topology marks no node as a gateway, and has no tunnel; list the nodes"
+            if scenario.mobility:
+                cause = "with [mobility], a file's gateways are not read; list the nodes"
             raise scenario.error(place, cause)
         with scenario.naming(place):
             names = mesh.uplinks if isinstance(members, str) else members

@@ -145,10 +145,7 @@ def test_the_policy_that_forbids_is_named(monkeypatch, file, text, words):
     assert words in str(rights.Policy().refusal("user", OSError(errno.EPERM, "")))
 
 
-def test_bad_input(monkeypatch, tmp_path):
-    monkeypatch.setattr(sys, "platform", "linux")
-    with pytest.raises(InputError, match="packet_bytes must be 68 to 65535"):
-        Hosts(["n0"], 67, tmp_path)
+def test_other_systems_are_refused(monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "platform", "darwin")
     with pytest.raises(InputError, match="need Linux"):
         Hosts(["n0"], MTU, tmp_path)

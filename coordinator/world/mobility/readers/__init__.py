@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from coordinator.inputs import limits, workbook
 from coordinator.inputs.errors import InputError
-from coordinator.inputs.text import decode, naming, read_bytes
+from coordinator.inputs.text import GUESSED, decode, naming, read_bytes
 from coordinator.world.mobility.readers import bonnmotion, ns2, sumo, table
 from coordinator.world.mobility.readers.waypoints import Waypoints
 from coordinator.world.mobility.trace import Trace
@@ -38,7 +38,7 @@ def _read(path: Path, encoding: str | None) -> Waypoints:
     del data
     found = _read_text(text)
     if guessed and not all(map(str.isascii, found.names)):
-        found.notes.append("the text is taken for Windows-1252 (set encoding if it is not)")
+        found.notes.append(GUESSED)
     return found
 
 

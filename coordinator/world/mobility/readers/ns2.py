@@ -63,7 +63,7 @@ def read(text: str) -> Waypoints:
 
 class _Script:
     def __init__(self, only_usual: bool) -> None:
-        """Where there is a `$node_(…)`, other objects are not nodes."""
+        """`only_usual`: the file has `$node_(…)`, so objects of other names are not nodes."""
         self.line = 0
         self._only_usual = only_usual
         self._found = Waypoints("ns-2", jumps=True)
@@ -217,7 +217,7 @@ def _commands(line: str) -> Iterator[tuple[str | None, str]]:
         elif line[at] in " \t;":
             at += 1
         else:
-            end = line.find(";", at) % (len(line) + 1)
+            end = semicolon if (semicolon := line.find(";", at)) >= 0 else len(line)
             yield None, line[at:end].strip()
             at = end
 

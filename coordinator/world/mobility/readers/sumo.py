@@ -44,10 +44,8 @@ class _Export(XmlStream):
             raise InputError(
                 f"line {line}: has a tag of over {limits.MAX_LINE_CHARACTERS:,} characters"
             )
-        body = text.lstrip()
-        self._skipped_lines = text.count("\n", 0, len(text) - len(body))
         try:
-            self.parse(body.encode(errors="replace"), "utf-8")
+            self.parse_decoded(text)
         except InputError as error:
             if self.inside and "not valid XML" in str(error) and "</fcd-export" not in text[-1000:]:
                 raise InputError(f"{error}; is the file cut short?") from None
@@ -77,12 +75,9 @@ class _Export(XmlStream):
             raise InputError(f"a {kind} lacks x or y; SUMO's --fcd-output.attributes needs both")
         x, y = number(given["x"], "x"), number(given["y"], "y")
         speed = number(given.get("speed") or "0", "the speed")
-        self.steps.add(kind, given.get("id", ""), x, y, speed, self._line())
+        self.steps.add(kind, given.get("id", ""), x, y, speed, self.line)
         if "z" in given and len(self.heights) < 2:
             self.heights.add(given["z"])
-
-    def _line(self) -> int:
-        return self._parser.CurrentLineNumber + self._skipped_lines
 
 
 def _check_root(tag: str) -> None:

@@ -9,7 +9,7 @@ from coordinator.world.mobility.readers.waypoints import Waypoints, count_waypoi
 MOVERS = ("vehicle", "person")
 _EVIDENCE_METRES = 5.0
 _DEGREES_PER_METRE = 0.001
-"""Far more than a metre is anywhere that has roads, and far less than 1."""
+"""If x and y change by less than this per metre driven, they are degrees."""
 
 
 class Timesteps:

@@ -17,7 +17,7 @@ KINDS = "an ns-2 movement file, BonnMotion, SUMO floating car data, or a table o
 
 
 class Waypoints:
-    """They come in any order, and mean what they do in a `Trace`."""
+    """A file's waypoints, in any order. `Trace` says what NaN and two at one time mean."""
 
     def __init__(self, format: str, jumps: bool = False) -> None:
         """With `jumps`, a node may have two positions at one time."""

@@ -5,7 +5,7 @@ import re
 
 from coordinator.inputs import limits, workbook
 from coordinator.inputs.errors import InputError
-from coordinator.inputs.text import decode, read_bytes
+from coordinator.inputs.text import GUESSED, decode, read_bytes
 from coordinator.world.topology.listing import Listing
 from coordinator.world.topology.readers import (
     documents,
@@ -51,7 +51,7 @@ def _read(topology: Topology, encoding: str | None) -> Listing:
     del data
     listing = _read_text(text, topology)
     if guessed:
-        listing.assumed.append("the text is taken for Windows-1252 (set encoding if it is not)")
+        listing.assumed.append(GUESSED)
     return listing
 
 

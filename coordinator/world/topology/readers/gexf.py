@@ -4,6 +4,7 @@ from coordinator.inputs.errors import InputError
 from coordinator.inputs.xml_stream import XmlStream
 from coordinator.world.topology.listing import (
     FROM_DRAWING,
+    POSITION_KEYS,
     Attributes,
     Link,
     Listing,
@@ -18,14 +19,11 @@ def read(text: str) -> Listing:
     reader.parse_text(text)
     listing = reader.listing
     listing.drop_groups(reader.groups)
-    if reader.drawn and not any(node.attributes.keys() & _PLACED for node in listing.nodes):
+    if reader.drawn and not any(node.attributes.keys() & POSITION_KEYS for node in listing.nodes):
         for attributes, position in reader.drawn:
             attributes.update(position)
         listing.assumed.append(FROM_DRAWING)
     return listing
-
-
-_PLACED = {"x", "pos", "position", "latitude", "lat"}
 
 
 class _Reader(XmlStream):
@@ -74,7 +72,7 @@ class _Reader(XmlStream):
         if tag == "node":
             self.groups.add(self._owners[-1].get("id") if self._owners else given.get("pid"))
             self.listing.nodes.append(Node(self.place, given.get("id"), attributes))
-        else:  # Its type, which gives its direction, is read with those of other formats.
+        else:  # An edge's type is its direction, which `read_directions` applies.
             ends = attributes.pop("source", None), attributes.pop("target", None)
             if "type" in given:
                 attributes["direction"] = given["type"]

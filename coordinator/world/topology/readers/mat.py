@@ -68,7 +68,7 @@ def _variables(data: bytes) -> Any:
             check=True,
         )
     except (subprocess.CalledProcessError, subprocess.TimeoutExpired):
-        raise InputError("is a damaged MATLAB file") from None
+        raise InputError("is a damaged MATLAB file, or too slow to read; save it again") from None
     found = json.loads(done.stdout)
     if "error" in found:
         raise InputError(found["error"])

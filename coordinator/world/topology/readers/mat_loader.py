@@ -55,8 +55,15 @@ def _network(data: bytes, max_nodes: int, max_links: int, max_flows: int) -> dic
         "weights": np.asarray(adjacency[entries], dtype=float).ravel().tolist(),
         "positions": None if positions is None else positions.astype(float).tolist(),
         "rates": None if rates is None else rates.astype(float).ravel().tolist(),
-        "flows": [[_scalar(flow[key]) for key in ("src", "dst", "rate")] for flow in flows],
+        "flows": _flows(flows),
     }
+
+
+def _flows(flows: Any) -> list[list[float]]:
+    try:
+        return [[_scalar(flow[key]) for key in ("src", "dst", "rate")] for flow in flows]
+    except (IndexError, TypeError, ValueError):
+        raise RefusedError("flows should be structs, with a number in src, dst and rate") from None
 
 
 def _scalar(value: Any) -> float:

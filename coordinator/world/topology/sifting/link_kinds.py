@@ -121,7 +121,7 @@ def is_planned(kind: str) -> bool:
 
 
 def _is_not_radio(kind: str) -> bool:
-    """As `fiber optic` and `planned wifi` are not, and `wireless lan` is."""
+    """True for `fiber optic` and `planned wifi`, false for `wireless lan`."""
     words = _words(kind)
     return is_planned(kind) or (RADIO.isdisjoint(words) and not _NOT_RADIO.isdisjoint(words))
 

@@ -16,8 +16,10 @@ BROKEN_ETX = 4096
 """The cost that OLSR reports for a link that carries nothing."""
 _OLSR_SCALE = 1024
 """olsrd holds an ETX as a whole number, this many times as large."""
-_ETHERNET_ETX = 0.125
-"""olsrd gives a cable the cost 0.1, which no radio link can have."""
+_ETHERNET_ETX = 0.09375, 0.125
+"""The bounds around 0.1, which is olsrd's cost for a cable and which no radio link can have."""
+_SCALED_ETHERNET_ETX = 102, 103
+"""0.1 × 1024, rounded either way."""
 
 _UNDERSTOOD: dict[str, Metric] = {
     "rate": "rate",
@@ -44,7 +46,7 @@ class Measure:
         if self.metric != "etx":
             return False
         cost = as_float(attributes.get(self.keys[0])) or math.inf
-        return 0.75 * _ETHERNET_ETX <= cost / self.etx_scale <= _ETHERNET_ETX
+        return _ETHERNET_ETX[0] <= cost / self.etx_scale <= _ETHERNET_ETX[1]
 
     def rates(self, attributes: Attributes) -> tuple[float, float]:
         """Where only one direction has a value, both get it."""
@@ -121,7 +123,7 @@ def choose_measure(listing: Listing, topology: Topology, remarks: Remarks) -> Me
 
 def _etx_scale(costs: list[float], remarks: Remarks) -> float:
     """Scaled costs are whole, and none is below the scale, other than a cable's."""
-    radio = {cost for cost in costs if cost not in (102, 103)}
+    radio = {cost for cost in costs if cost not in _SCALED_ETHERNET_ETX}
     if any(cost % 1 for cost in costs) or min(radio, default=0) < 1000 or radio == {BROKEN_ETX}:
         return 1
     remarks.assumed.append(f"its costs are ETX × {_OLSR_SCALE} (else set topology.etx_scale=1)")

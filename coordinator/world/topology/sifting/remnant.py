@@ -41,7 +41,7 @@ def remnant_warnings(
 
 
 def _steps(sieve: Sieve, topology: Topology, remarks: Remarks) -> list[_Step]:
-    """Those that took something out. The first ones leave it a mesh of radios."""
+    """The steps that took something out. Link types come last: undoing that lets cables in."""
     steps = []
     if sieve.one_way and topology.one_way != "mirror":
         did = f"it has {count(len(sieve.one_way), 'one-way link')}"

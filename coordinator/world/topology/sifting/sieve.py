@@ -126,6 +126,8 @@ class Sieve:
         ends = np.array(pairs, dtype=np.int64).reshape(-1, 2)
         out = np.zeros(len(ends), dtype=bool)
         if length is not None:
+            if np.isnan(self._material.positions.values[:, 0]).all():
+                raise InputError("has no positions for topology.max_length; use max_degree")
             out = self._material.positions.distances(ends) > length
             self._remarks.left_out["link", f"longer than {length:,g}"] = int(out.sum())
         if degree is not None:

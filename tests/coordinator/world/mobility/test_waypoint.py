@@ -81,11 +81,7 @@ def test_memory_does_not_grow_with_time():
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"speed": (0, 1)}, "above 0"),
-        ({"speed": (2, 1)}, "not above the greatest"),
-        ({"pause_s": (-1, 1)}, "shortest pause"),
-        ({"area": ((0, 0), (0, 0))}, "the area"),
-        ({"positions": [[0, 0], [np.nan, np.nan]]}, "node '1' has no position"),
+        ({"area": ((0, 0), (0, 0))}, "span no area"),
         ({"speed": (1e6, 1e6), "pause_s": (0, 0)}, "lower the speed"),
     ],
 )

@@ -182,3 +182,7 @@ def test_impossible_numbers_are_refused_with_their_place(tmp_path, key, value):
 )
 def test_unusable_files(tmp_path, text, cause):
     assert cause in refusal(read, tmp_path, text)
+
+
+def test_a_greatest_length_needs_positions(tmp_path):
+    assert "no positions for topology.max_length" in refusal(read, tmp_path, "a b", max_length=5)

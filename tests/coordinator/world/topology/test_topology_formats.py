@@ -117,6 +117,13 @@ def test_a_mat_file_brings_its_flows(tmp_path):
 def test_a_mat_file_whose_parts_disagree(tmp_path):
     message = refusal(read, tmp_path, mat_file(link_rate=np.ones(3)))
     assert "link_rate has 3 values, but adj has 2 links" in message
+    assert "flows should be structs" in refusal(read, tmp_path, mat_file(flows=np.ones((1, 3))))
+
+
+def test_a_mat_files_flows_are_not_dropped_silently_among_moving_nodes(tmp_path):
+    topology = {"file": saved(tmp_path, mat_file()), "range": 2}
+    world = build_world(bpmesh.Scenario(topology=topology, mobility={"speed": (1, 2)}), "memory")
+    assert "the file's flows are not used" in " ".join(world.mesh.notes)
 
 
 def test_a_networkx_graph_is_stored_so_that_the_folder_repeats_the_run(tmp_path):

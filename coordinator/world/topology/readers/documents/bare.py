@@ -7,14 +7,13 @@ from typing import Any
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.workbook import Page
-from coordinator.world.topology.listing import Link, Listing, Node, lowered
+from coordinator.world.topology.listing import POSITION_KEYS, Link, Listing, Node, lowered
 from coordinator.world.topology.lookup import END_ALIASES
 from coordinator.world.topology.readers import tables
 from coordinator.world.topology.readers.documents.node_link import flattened
 from coordinator.world.topology.settings import Topology
 
 _ID_KEYS = ("id", "node_id", "name", "key", "label", "hostname", "mac", "uid", "address", "ip")
-_PLACED = {"x", "pos", "position", "lat", "latitude"}
 _ENDS = {"source", "target", *END_ALIASES}
 
 
@@ -50,7 +49,7 @@ def _placed(entries: list[Any]) -> Listing | None:
         return None
     limits.at_most(len(entries), limits.MAX_NODES, "nodes")
     nodes = list(map(flattened, entries))
-    if not any(node.keys() & _PLACED for node in nodes):
+    if not any(node.keys() & POSITION_KEYS for node in nodes):
         return None
     listing = Listing("positions")
     key = next((key for key in _ID_KEYS if key in keys), None)

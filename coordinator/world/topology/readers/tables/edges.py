@@ -47,7 +47,7 @@ def follow_arrows(listing: Listing, arrows: list[bool]) -> None:
 
 
 def doubt_first_row(rows: Rows, listing: Listing) -> None:
-    """A header in other words reads as a link that touches no other, and pandas' as 0 to 1."""
+    """Note a first row that may be a header: its names are in no other row, or are 0, 1, 2."""
     (place, first), others = rows[0], rows[1:]
     apart = not any(name in first[:2] for _, row in others for name in row[:2])
     if len(others) > 2 and (apart or (len(first) > 2 and counts_columns(first))):

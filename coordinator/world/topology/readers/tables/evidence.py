@@ -113,7 +113,7 @@ class Evidence:
         self._check_counts()
 
     def _like_a_matrix(self, placed: bool) -> bool:
-        """As one does that has lost a row or a column."""
+        """Whether the rows look like a matrix that has lost a row or a column."""
         if len(self.rows) > 2 and all(float(c.replace(",", ".")) in (0, 1) for c in self._ids):
             return not placed or all(cell in ("0", "1") for row in self.rows for cell in row)
         diagonal = [without_point(row[at]) for at, row in enumerate(self.rows[: self.width])]

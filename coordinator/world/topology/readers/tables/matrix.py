@@ -86,7 +86,7 @@ def _layout(rows: Rows, titles: int) -> Matrix | None:
 
 
 def _refuse_stray_entry(rows: Rows) -> None:
-    """Unless there are so many that it is no matrix at all."""
+    """Refuse the first entry that is no number, unless so many are that this is no matrix."""
     stray = [(place, cell) for place, row in rows for cell in row[1:] if not _is_entry(cell)]
     if 0 < len(stray) < len(rows):
         place, cell = stray[0]

@@ -48,7 +48,7 @@ def named_columns(sheet: Sheet) -> list[tuple[int, str]]:
 
 
 def node_names(cells: Iterable[str]) -> dict[str, str]:
-    """Where all ids are numbers, 7.0 is 7, unless it is one of the like of 6.5 and 7.5."""
+    """Each cell's id. 7.0 becomes 7 if all ids are whole; beside 6.5, only if 7 is there too."""
     names = {cell: without_point(cell) for cell in cells}
     if all(map(str.isdigit, names.values())):
         return names

@@ -16,7 +16,7 @@ def test_nodes_that_stand_still_are_numbered_by_line(tmp_path):
     reading = read(tmp_path, "".join(f"0.0 {x} 1\n" for x in range(12)))
     assert where(reading, 1) == {str(x): (x, 1) for x in range(12)}
     assert reading.movement.ids[-3:] == ["9", "10", "11"]
-    assert (reading.movement.duration_s, reading.movement.first_change_s) == (0, None)
+    assert reading.movement.duration_s == 0
 
 
 def test_a_line_may_be_longer_than_a_tables(tmp_path):

@@ -21,7 +21,7 @@ def test_lines_come_in_any_order_and_a_new_setdest_takes_over(tmp_path):
         reading = read(tmp_path, "\n".join(lines))
         path = [where(reading, seconds)["5"] for seconds in (0.5, 4, 8, 19.9, 20, 25)]
         assert path == [(0, 0), (30, 0), (30, 20), (30, 40), (7, 40), (7, 20)]
-        assert (reading.movement.first_change_s, reading.movement.duration_s) == (1, 30)
+        assert reading.movement.duration_s == 30
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_other_lines_are_passed_over_and_never_run(tmp_path):
     )
     reading = read(tmp_path, START + others)
     assert where(reading, 5) == {"5": (0, 0)}
-    assert reading.movement.first_change_s is None
+    assert (reading.movement.at(1e6) == reading.movement.at(0)).all()
     assert reading.notes == ("passed over 7 lines without a node's movement, from line 3 on",)
     assert "line 10: '$mast_(0)' has a position, but is left out" in reading.warnings[0]
     assert not (tmp_path / "ran").exists()
