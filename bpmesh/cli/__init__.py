@@ -1,5 +1,6 @@
 """The `bpmesh` command: its signals and its exit status."""
 
+import gc
 import os
 import signal
 import sys
@@ -15,12 +16,15 @@ def main() -> None:
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
         signal.signal(signal.SIGHUP, signal.default_int_handler)
     output = guard_streams()
+    gc.disable()  # Imports make many objects, and no garbage.
     # Nothing has begun yet, and a library may turn a KeyboardInterrupt into an ImportError.
     with on_interrupt(lambda: os._exit(130)):
         from bpmesh.cli.commands import COMMANDS, make_app
         from bpmesh.cli.terminal import complain
 
         app = make_app(COMMANDS.keys() & sys.argv[1:2] or COMMANDS)
+    gc.freeze()
+    gc.enable()
 
     status: str | int | None = 0
     try:

@@ -49,6 +49,7 @@ def plot(
             content = io.BytesIO()
             figure.savefig(content, format=suffix, dpi=130, metadata=metadata)
             folder.replace(f"{name}.{suffix}", content.getvalue())
+            figure.set_layout_engine("none")  # The layout is the slow part, and serves both.
 
 
 def draw_curves(
