@@ -8,7 +8,7 @@ import sys
 import time
 
 from node_agent import endpoints
-from node_agent.loop import serve
+from node_agent.loop import ENDING, serve
 from node_agent.router import raise_file_limit
 from node_agent.security import AccessError, Key
 from node_agent.transport import Transport
@@ -64,6 +64,7 @@ def _connect(options: argparse.Namespace) -> tuple[Transport, str]:
     if options.listen and not options.advertise and endpoints.is_wildcard(options.listen):
         raise AccessError(f"{options.listen}: peers cannot connect to a wildcard: give --advertise")
     coordinator, listen = _find(options.coordinator, options.wait)
+    signal.pthread_sigmask(signal.SIG_BLOCK, ENDING)  # Until `serve` can remove the socket's file.
     # Debian resolves a host's own name to 127.0.1.1, which tells nothing of how others reach it.
     own_name = endpoints.is_local(coordinator) and not endpoints.is_local(options.coordinator)
     if own_name and key is not None and not (options.listen or options.advertise):
@@ -76,7 +77,7 @@ def _connect(options: argparse.Namespace) -> tuple[Transport, str]:
 
 def main() -> None:
     options = _parser().parse_args()
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in ENDING:
         # A container's first process ignores signals that it does not handle.
         signal.signal(number, lambda number, _: sys.exit(128 + number))
     raise_file_limit()

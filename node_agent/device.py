@@ -32,6 +32,7 @@ class Device:
         "_trusting",
         "_welcome",
         "agent",
+        "failed",
         "refused",
         "stopped",
     )
@@ -39,7 +40,7 @@ class Device:
 
     def __init__(self, hello: Hello, carrier: Carrier, trusting: bool = False) -> None:
         self.agent: Agent | None = None
-        self.stopped = self.refused = False
+        self.stopped = self.refused = self.failed = False
         self._trusting = trusting
         self._slot = -1
         self._sleeper: Sleeper | None = None
@@ -85,6 +86,7 @@ class Device:
 
     def _blame_policy(self, error: PolicyError) -> None:
         self.agent = self._radio = self._sleeper = None
+        self.failed = True
         place = error.line, error.target, error.destination
         self._outbox.uncounted(COORDINATOR, PolicyFailure(self._slot, str(error), *place))
 

@@ -1,6 +1,7 @@
 """The thin loop that joins a device to ZeroMQ."""
 
 import os
+import signal
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -11,6 +12,7 @@ from node_agent.outbox import COORDINATOR
 from node_agent.transport import Transport
 from node_agent.wire import encode
 
+ENDING = signal.SIGINT, signal.SIGTERM
 ORPHAN_S = 4.0
 """An agent exits when its coordinator has been gone for this long."""
 _LAST_WORDS_MS = 1000
@@ -23,6 +25,7 @@ def serve(
     """Play one device until the run ends. Returns the exit status."""
     token, linger_ms = int.from_bytes(os.urandom(7)), 0
     try:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING)
         parts = Hello(name, endpoint, token), transport, trusting
         if ip:
             from node_agent.ip_device import IpDevice

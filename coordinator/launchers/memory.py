@@ -87,6 +87,9 @@ class MemoryLauncher(Launcher):
                     device.from_peer(frame)
                 else:
                     device.from_coordinator(frame)
+                if device.failed:
+                    # Deliver its report first, or a policy that hangs would hang on every device.
+                    self.letters.rotate()
             except Exception:
                 del self.devices[receiver]
                 self._troubles[receiver] = Trouble(
