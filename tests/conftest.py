@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -17,6 +18,12 @@ settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and so would every process that a test interrupts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The same under nohup.
+
+
+def pytest_collection_finish():
+    """The collector would otherwise visit every module and test, over and over."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.forking import run_forked
+
 ROOT = Path(__file__).resolve().parent.parent
 CASES = ROOT / "tests" / "cases"
 BPMESH = [sys.executable, "-m", "bpmesh"]
@@ -47,10 +49,11 @@ def rows(path):
 
 
 def command(*arguments, **options):
-    """Run `bpmesh` to its end."""
-    return subprocess.run(
-        [*BPMESH, *map(str, arguments)], capture_output=True, text=True, check=False, **options
-    )
+    """Run `bpmesh` to its end. A `preexec_fn` needs a new interpreter."""
+    words = [*map(str, arguments)]
+    if options.keys() <= {"cwd", "env"}:
+        return run_forked(words, **options)
+    return subprocess.run([*BPMESH, *words], capture_output=True, text=True, check=False, **options)
 
 
 def wait_for(condition, timeout=120):
