@@ -6,9 +6,11 @@ import shlex
 import subprocess
 import termios
 
+import psutil
 import pytest
 
 from tests.bpmesh.hosts.rig import EXEC
+from tests.support import wait_for
 
 CTRL_C, CTRL_Z = "\x03", "\x1a"
 ECHO = """sh -c 'echo up; while read x; do echo "<$x>"; done'"""
@@ -55,10 +57,17 @@ def screen(mesh, tmp_path, need):
             shell.kill()
 
 
+def echo_is_stopped(folder):
+    wanted = {"cmdline": shlex.split(ECHO), "cwd": str(folder), "status": psutil.STATUS_STOPPED}
+    return any(process.info == wanted for process in psutil.process_iter(list(wanted)))
+
+
 @pytest.mark.parametrize("rest", ["", " | cat"], ids=["alone", "in a pipeline"])
-def test_stop_continue_and_interrupt(screen, rest):
+def test_stop_continue_and_interrupt(screen, rest, tmp_path):
     screen.type(f"set -o pipefail; ./on n0 -- {ECHO}{rest}\n", "up")
     screen.type(CTRL_Z, "Stopped", "host> ")
+    # The shell sees only `exec` stop. Until the command has stopped too, it may read a key.
+    wait_for(lambda: echo_is_stopped(tmp_path))
     screen.type("fg\n", "./on")
     screen.type("again\n", "<again>")
     screen.type(CTRL_C, "host> ")
