@@ -1,6 +1,8 @@
 import gc
 import os
 import signal
+import subprocess
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -18,6 +20,19 @@ settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and so would every process that a test interrupts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The same under nohup.
+
+# Otherwise each process that imports numpy or scipy starts threads, which spin for a while.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_xdist_setupnodes():
+    """Compile the fast engine's two loops now, or every worker would spend 30 s on each."""
+    script = "import bpmesh; bpmesh.run(bpmesh.Scenario(slots=1, {}), engine='fast')"
+    compilers = [
+        subprocess.Popen([sys.executable, "-c", script.format(keys)]) for keys in ("", "control={}")
+    ]
+    for compiler in compilers:
+        compiler.wait()
 
 
 def pytest_collection_finish():
