@@ -53,9 +53,10 @@ def draw_mesh(mesh: Mesh, title: str = "") -> "Figure":
         )
         axes.legend(loc="upper right")
     if mesh.nodes <= _LABELS_UP_TO:
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
+        label: dict[str, Any] = {"textcoords": "offset points", "fontsize": 8, "bbox": box}
         for name, (x, y) in zip(mesh.ids, points.tolist(), strict=True):
-            offset: dict[str, Any] = {"xytext": (4, 4), "textcoords": "offset points"}
-            axes.annotate(_printable(name)[:20], (x, y), fontsize=8, parse_math=False, **offset)
+            axes.annotate(_printable(name)[:20], (x, y), (4, 4), parse_math=False, **label)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
     axes.set_title(f"{_printable(title)} ({how.lower()})", parse_math=False)

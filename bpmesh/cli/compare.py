@@ -84,6 +84,6 @@ def _show_side_by_side(results: list[Result]) -> None:
         if any(value is not None for value in values.values()):
             changes = (comparison.change(values[one], values[other]) for one, other in pairs)
             cells = (styled(value, style) for value in values.values())
-            rows.append((label, *cells, *(styled(change, "+.0%") for change in changes)))
+            rows.append((label, *cells, *(styled(change, "+z.0%") for change in changes)))
     show_table(("", *columns, *(f"{one} against\n{other}" for one, other in pairs)), rows)
     say(COMPOSITE)

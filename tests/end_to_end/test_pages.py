@@ -266,6 +266,8 @@ def test_a_comparison_and_its_runs_on_the_fast_engine(browser, scenario, tmp_pat
     change = float(runs[0]["throughput"]) / float(runs[1]["throughput"]) - 1
     assert int(throughput[4][:-1]) == round(100 * change)
     assert len(texts(browser, "#routes canvas")) == 3
+    card = find(browser, "#figures")
+    assert card.get_property("scrollWidth") == card.get_property("clientWidth")
 
     (out / runs[-1]["selection"] / "summary.json").unlink()
     assert "Only 2 of 3 runs" in write_report(out).read_text("utf-8")

@@ -54,8 +54,9 @@ const BLOCKS = {
       }),
       ...changes.map((change) => formatted(change, "+0%")),
     ], formats));
+    const heads = ["", ...names.map((name) => element("span", {}, name)), ...against];
     parent.append(element("div", { className: "card", id: "figures" }, element("table", {},
-      element("thead", {}, tableRow(["", ...names, ...against], formats, "th")), element("tbody", {}, rows))));
+      element("thead", {}, tableRow(heads, formats, "th")), element("tbody", {}, rows))));
   },
 
   chart(parent, chart) {
