@@ -125,6 +125,9 @@ def _show_summary(result: "CapacityResult") -> None:
         f"sustains  {result.sustained / result.bound:.0%} of the bound, "
         f"in trials of {result.trial_slots:,} slots"
     )
+    if result.sustained > result.bound:
+        say("          The bound is for long-term rates. Under fading, a schedule can pass it")
+        say("          by using each link while it is fast.")
     if behind := next((trial.growing for trial in result.trials if not trial.sustained), None):
         more = f" and {len(behind) - _MOST_FLOWS:,} more" if len(behind) > _MOST_FLOWS else ""
         say(f"beyond    the first flows to fall behind: {', '.join(behind[:_MOST_FLOWS])}{more}")

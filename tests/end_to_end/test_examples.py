@@ -32,6 +32,14 @@ def test_an_example_runs_as_it_says(example, tmp_path):
     ]
 
 
+@pytest.mark.parametrize("sigma", [2, 0])
+def test_a_capacity_above_the_bound_is_explained(sigma, tmp_path):
+    options = "--trial-slots", 5000, "--set", f"channel.sigma={sigma}", "--out", tmp_path
+    done = command("capacity", FOLDER / "uplinks.toml", *options)
+    assert done.returncode == 0, done.stderr
+    assert ("Under fading" in done.stdout) == (sigma > 0)
+
+
 def test_examples_are_never_copied_over_anything(tmp_path):
     (tmp_path / "relay.toml").write_text("mine")
     assert command("examples", tmp_path).returncode == 2
