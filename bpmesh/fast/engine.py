@@ -1,11 +1,11 @@
 """A run on the fast engine, from its first slot to its saved result."""
 
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 
+from bpmesh.fast.interrupts import compiling, uninterrupted
 from coordinator.inputs.errors import InputError, RunError
-from coordinator.lockstep.signals import on_interrupt
 from coordinator.measure.observer import Observer
 from coordinator.results.recorder import Recorder
 from coordinator.results.result import Result
@@ -26,9 +26,10 @@ def check(world: World) -> None:
             cause = "the fast engine has no agents that could fail; use the memory engine"
             raise scenario.error(key, cause)
     if world.policy:
-        from bpmesh.fast.policy.compiling import compile_policy
+        with compiling():
+            from bpmesh.fast.policy.compiling import compile_policy
 
-        compile_policy(world.policy)
+            compile_policy(world.policy)
     if scenario.control is None:
         return
     if scenario.control.loss and scenario.healing.enabled:
@@ -50,15 +51,16 @@ def check(world: World) -> None:
 def run_fast(world: World, recorder: Recorder, observers: Sequence[Observer] = ()) -> Result:
     check(world)
     began = time.perf_counter()
-    from bpmesh.fast.simulation import Simulation
+    with compiling():
+        from bpmesh.fast.simulation import Simulation
 
-    simulation = Simulation(world, recorder)
+        simulation = Simulation(world, recorder)
     ready: float | None = None
 
     def save(status: Status, error: str | None = None) -> Result:
         now = time.perf_counter()
         timing = Timing(startup_s=(ready or now) - began, slots_s=now - (ready or now))
-        with _uninterrupted():
+        with uninterrupted():
             result = recorder.save(simulation.counts(timing), status, error)
         if status != "incomplete":
             for observer in observers:
@@ -68,14 +70,15 @@ def run_fast(world: World, recorder: Recorder, observers: Sequence[Observer] = (
     try:
         for observer in observers:
             observer.started(world, recorder.folder.path if recorder.folder else None)
-        simulation.compile()
+        with compiling():
+            simulation.compile()
         ready = time.perf_counter()
         save_at = ready + SAVE_EVERY_S
         while simulation.slot < world.scenario.slots:
             if recorder.folder is not None and (now := time.perf_counter()) >= save_at:
                 save("incomplete")
                 save_at = now + max(SAVE_EVERY_S, (time.perf_counter() - now) / _SAVING_SHARE)
-            with _uninterrupted():
+            with uninterrupted():  # Queues, counts and files must describe the same slots.
                 simulation.run_block()
         simulation.release()
         return save("complete")
@@ -96,13 +99,3 @@ def run_fast(world: World, recorder: Recorder, observers: Sequence[Observer] = (
     with suppress(MemoryError):  # Then the last save stands.
         save("failed", cause)
     raise RunError(cause)
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Put off Ctrl-C until the end, so that queues, counts and files describe the same slots."""
-    caught: list[bool] = []
-    with on_interrupt(lambda: caught.append(True)):
-        yield
-    if caught:
-        raise KeyboardInterrupt

@@ -1,5 +1,6 @@
 """The fast engine against the reference cases, against the agents, and on its own."""
 
+import ctypes
 import json
 import signal
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import tracemalloc
 from collections import Counter
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -184,6 +186,23 @@ def test_an_interrupt_within_a_block_saves_whole_slots(tmp_path, monkeypatch):
     assert len(rows(tmp_path / "slots.csv")) == saved.summary.slots > 0
     shorter = fast(scenario.replace({"slots": saved.summary.slots}))
     assert (saved.digest, saved.summary.packets) == (shorter.digest, shorter.summary.packets)
+
+
+@pytest.mark.parametrize("cached", [True, False])
+def test_an_interrupt_in_a_callback_of_the_compiler_ends_the_run(tmp_path, monkeypatch, cached):
+    increment = numba.njit(lambda number: number + 1)
+
+    def compile_and_interrupt(_):
+        ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
+        if not cached:
+            increment(1)
+
+    monkeypatch.setattr(simulation.Simulation, "compile", compile_and_interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        bpmesh.run(bpmesh.Scenario(slots=10), engine="fast", out=tmp_path)
+    summary = bpmesh.Result.load(tmp_path).summary
+    assert (summary.status, summary.slots) == ("interrupted", 0)
+    assert not increment.signatures  # It did not wait for the compiler to finish.
 
 
 def test_a_killed_run_leaves_its_last_save(tmp_path):
