@@ -65,8 +65,13 @@ def up(checkout, compose=None, flags=(), **variables):
         with background(checkout.parent / "log", *compose, "up", *flags, **place) as run:
             yield run
     finally:
-        subprocess.run([*compose, "down"], capture_output=True, check=True, **place)
-    assert not leftovers(label(checkout))
+        down = subprocess.run([*compose, "down"], capture_output=True, text=True, **place)
+    # When containers end together, Docker 20.10 can miscount, and keep a network that is empty.
+    miscounted = set(re.findall(r"id (\w{12})\w* has active endpoints", down.stderr))
+    for network in miscounted:
+        assert docker("network", "inspect", "--format", "{{len .Containers}}", network) == "0"
+    assert down.returncode == 0 or miscounted, down.stderr
+    assert set(leftovers(label(checkout))) == miscounted
 
 
 def only_result(checkout):
