@@ -10,7 +10,7 @@ from coordinator.inputs.text import read_text
 from coordinator.results.folder import Folder
 from coordinator.results.result import Result
 from coordinator.world.scenario import Scenario
-from node_agent.schemes import Selection
+from node_agent.protocol.rule_names import Selection
 
 FORMAT = 1
 MARKER = "comparison.json"

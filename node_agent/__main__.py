@@ -1,3 +1,3 @@
-from node_agent.command import main
+from node_agent.process.command import main
 
 main()

@@ -7,13 +7,13 @@ slot, and then the slot's new ones, join the queues only as the next slot opens.
 
 from collections.abc import Iterable
 
-from node_agent.discovery import discovering
-from node_agent.hellos import HelloNeighbors
-from node_agent.messages import Packets
-from node_agent.neighbors import Neighbors
-from node_agent.orders import Welcome
-from node_agent.routes import RouteTable
-from node_agent.rules import make_rules
+from node_agent.neighbors.discovery import discovering
+from node_agent.neighbors.every_slot import Neighbors
+from node_agent.neighbors.hellos import HelloNeighbors
+from node_agent.protocol.messages import Packets
+from node_agent.protocol.orders import Welcome
+from node_agent.routing.distances import RouteTable
+from node_agent.routing.rules import make_rules
 
 
 class Agent:

@@ -7,10 +7,10 @@ then, and broadcasts what the step returns. A lost frame is one that is not amon
 from collections.abc import Mapping
 
 from node_agent.agent import Agent
-from node_agent.lgs import Announce, Contest
-from node_agent.messages import Bid, Data, Report
-from node_agent.minislots import TimedContest
-from node_agent.selection import LinkState, Offer
+from node_agent.protocol.messages import Bid, Data, Report
+from node_agent.routing.selection import LinkState, Offer
+from node_agent.scheduling.lgs import Announce, Contest
+from node_agent.scheduling.minislots import TimedContest
 
 
 class Slot:

@@ -143,10 +143,10 @@ class Unruly(MemoryLauncher):
         self.frozen.remove(name)
         del self._troubles[name]
 
-    def idle_hello(self, name):
+    def register_if_idle(self, name):
         """What an agent's loop does when it has worked off its frames."""
         if not any(name in pair for pair in self._pairs):
-            self.devices[name].say_hello()
+            self.devices[name].register()
 
     def _sort_letters(self):
         while self.letters:

@@ -22,8 +22,8 @@ from coordinator.measure.observer import Observer, SlotRecord
 from coordinator.measure.relays import Relays
 from coordinator.world.scenario import Scenario
 from coordinator.world.world import World
-from node_agent.messages import Bid, Decision, Report
-from node_agent.wire import decode_peer_message, encode
+from node_agent.protocol.messages import Bid, Decision, Report
+from node_agent.protocol.wire import decode_peer_message, encode
 
 NODES = 100
 FIXED_ROUNDS = 4

@@ -10,7 +10,7 @@ import sys
 from typing import get_args
 
 import bpmesh
-from node_agent.schemes import Selection
+from node_agent.protocol.rule_names import Selection
 
 CONTROLS = {"free": None, "charged": {"protocol": "lean", "charge": True}}
 

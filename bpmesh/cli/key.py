@@ -18,7 +18,7 @@ def key(file: Annotated[Path, typer.Argument(metavar="FILE", help="Must not exis
     Example:
       bpmesh key mesh.key
     """
-    from node_agent.security import AccessError, write_key
+    from node_agent.sockets.security import AccessError, write_key
 
     try:
         write_key(file)

@@ -14,7 +14,7 @@ from bpmesh.cli.monitoring import Monitoring
 from bpmesh.cli.terminal import complain, show_warnings
 from bpmesh.hosts.lifetime import Hosts
 from bpmesh.hosts.names import name_hosts
-from bpmesh.hosts.plan import host_plan, prepare_up
+from bpmesh.hosts.plan import ip_plan, prepare_up
 from coordinator.inputs.errors import InputError
 from coordinator.launchers.base import Launcher
 from coordinator.lockstep.steering import Steering
@@ -102,7 +102,7 @@ def keep_up(
         recorder = ReplayRecorder(world, launcher.engine, folder, trace)
         assert recorder.folder is not None
         observers += [*watchers(world, launcher), _Usher(world, recorder.folder, hosts, steering)]
-        plan = host_plan(world, hosts.socket_path if hosts else None)
+        plan = ip_plan(world, hosts.socket_path if hosts else None)
         with telling_the_folder(folder):
             result = RealTimeEmulation(world, launcher, recorder, observers, steering, plan).run()
     show_ending(world, result)

@@ -9,10 +9,10 @@ from scipy.sparse.csgraph import dijkstra
 from coordinator.world.mesh import Floats, Ints, Mesh
 from coordinator.world.policy import blame
 from coordinator.world.world import World
-from node_agent.accounts import PolicyFailure
-from node_agent.orders import PolicyFile
-from node_agent.policy import Policy
-from node_agent.schemes import PolicyError
+from node_agent.protocol.orders import PolicyFile
+from node_agent.protocol.replies import PolicyFailure
+from node_agent.routing.policy import Policy
+from node_agent.routing.policy_error import PolicyError
 
 UNIT = 1024
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from coordinator.world.control_channel import MOST_DEBT, SHARE
-from node_agent.policy import MOST_UTILITY
+from node_agent.routing.policy import MOST_UTILITY
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

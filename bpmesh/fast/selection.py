@@ -6,7 +6,7 @@ from bpmesh.fast.arrays import Network, Queues, Scratch
 from bpmesh.fast.compiler import compiled
 from bpmesh.fast.policy.calls import ask_select
 from coordinator.world.mesh import Ints
-from node_agent.policy import MOST_UTILITY
+from node_agent.routing.policy import MOST_UTILITY
 
 UNKNOWN = MOST_UTILITY + 1
 

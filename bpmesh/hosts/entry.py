@@ -10,7 +10,7 @@ from bpmesh.hosts import registry, rights
 from bpmesh.hosts.job import first_environment
 from bpmesh.hosts.registry import Mesh
 from coordinator.inputs.errors import InputError, RunError, suggest
-from node_agent.tun import request
+from node_agent.ip.tun import request
 
 _SHOWN_NODES = 8
 

@@ -32,7 +32,7 @@ class Hosts:
 
     @property
     def socket_path(self) -> str:
-        """For `node_agent.tun.fetch`."""
+        """For `node_agent.ip.tun.fetch`."""
         assert self._private is not None
         return str(self._private / registry.SOCKET)
 

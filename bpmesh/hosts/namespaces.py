@@ -12,7 +12,7 @@ from pathlib import Path
 from bpmesh.hosts import kernel
 from bpmesh.hosts.rights import Policy
 from coordinator.inputs.errors import InputError
-from node_agent import tun
+from node_agent.ip import tun
 
 _TUNSETPERSIST, _SIOCGSKNS = 0x400454CB, 0x894C
 

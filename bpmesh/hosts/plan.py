@@ -8,9 +8,9 @@ from bpmesh.hosts.names import hosts_file, name_hosts
 from coordinator.inputs.limits import ENGINES
 from coordinator.world.scenario import Scenario
 from coordinator.world.world import World
-from node_agent.orders import HostPlan
-from node_agent.tun import MAX_MTU, MIN_MTU
-from node_agent.wire import MAX_FRAME
+from node_agent.ip.tun import MAX_MTU, MIN_MTU
+from node_agent.protocol.orders import IpPlan
+from node_agent.protocol.wire import MAX_FRAME
 
 BUFFER = 100
 _FRAMING_BYTES = 64
@@ -41,12 +41,12 @@ def prepare_up(scenario: Scenario, engine: str, trust: bool, slots: int | None) 
     return replace(world, scenario=scenario.replace({"slots": slots}), flows=flows)
 
 
-def host_plan(world: World, keeper: str | None) -> HostPlan:
+def ip_plan(world: World, keeper: str | None) -> IpPlan:
     scenario, mesh = world.scenario, world.mesh
     assert scenario.ip is not None
     names = "" if keeper else hosts_file(name_hosts(mesh.ids))
     wait_s = scenario.ip.resequence_ms / 1000
-    return HostPlan(keeper, names, mesh.nodes, scenario.packet_bytes, len(world.flows), wait_s)
+    return IpPlan(keeper, names, mesh.nodes, scenario.packet_bytes, len(world.flows), wait_s)
 
 
 def _check_packet_size(world: World) -> None:

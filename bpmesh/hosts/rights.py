@@ -6,7 +6,7 @@ import resource
 import sys
 
 from coordinator.inputs.errors import InputError
-from node_agent.tun import CLONE_DEVICE
+from node_agent.ip.tun import CLONE_DEVICE
 
 SPARE_FILES = 16
 _CAP_SYS_ADMIN = 21

@@ -15,7 +15,7 @@ class Trouble(NamedTuple):
 
 
 class Launcher(ABC):
-    """Starts, signals and reaches agents, which it knows by the names in their hellos."""
+    """Starts, signals and reaches agents, which it knows by the names under which they register."""
 
     engine: str
     probe = False

@@ -22,8 +22,8 @@ from coordinator.inputs.errors import RunError
 from coordinator.launchers import docker_daemon as daemon
 from coordinator.launchers.base import QUOTED_LINES, Trouble
 from coordinator.launchers.sockets import SocketLauncher, private_folder
-from node_agent.orders import Stop
-from node_agent.wire import encode
+from node_agent.protocol.orders import Stop
+from node_agent.protocol.wire import encode
 
 _MOUNT = "/run/bpmesh"
 _KILLS = {128 + number: number for number in (signal.SIGKILL, signal.SIGTERM, signal.SIGINT)}

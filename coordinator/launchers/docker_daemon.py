@@ -70,7 +70,8 @@ def checked_image(api: docker.APIClient) -> str:
         except APIError:
             raise InputError(f"there is no Docker image {image!r}. {remedy}") from None
         theirs = _agent_code(api, image)
-    ours = {file.name: file.read_bytes() for file in Path(node_agent.__file__).parent.glob("*.py")}
+    home = Path(node_agent.__file__).parent
+    ours = {str(file.relative_to(home.parent)): file.read_bytes() for file in home.rglob("*.py")}
     if _lines(theirs) != _lines(ours):
         raise InputError(f"the Docker image {image!r} does not hold this bpmesh's agent. {remedy}")
     return image
@@ -87,7 +88,7 @@ def _agent_code(api: docker.APIClient, image: str) -> dict[str, bytes]:
         chunks, _ = api.get_archive(container, _AGENT_IN_IMAGE)
         with tarfile.open(fileobj=io.BytesIO(b"".join(chunks))) as archive:
             return {
-                Path(member.name).name: file.read()
+                member.name: file.read()
                 for member in archive
                 if member.name.endswith(".py") and (file := archive.extractfile(member))
             }

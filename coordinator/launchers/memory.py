@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Iterable
 
 from coordinator.launchers.base import Launcher, Trouble
-from node_agent.accounts import Hello
-from node_agent.device import Device
-from node_agent.outbox import COORDINATOR
+from node_agent.driver.dispatcher import Dispatcher
+from node_agent.driver.outbox import COORDINATOR
+from node_agent.protocol.replies import Registration
 
 Letter = tuple[str, str, bytes]
 """(sender's name, receiver's name, frame). The coordinator's name is empty."""
@@ -37,7 +37,7 @@ class MemoryLauncher(Launcher):
     check_interval_s = float("inf")
 
     def __init__(self) -> None:
-        self.devices: dict[str, Device] = {}
+        self.devices: dict[str, Dispatcher] = {}
         self.letters: deque[Letter] = deque()
         self._troubles: dict[str, Trouble] = {}
         self._started = 0
@@ -48,9 +48,9 @@ class MemoryLauncher(Launcher):
     def start(self, node: int) -> str:
         self._started += 1
         name = f"agent-{self._started}"
-        hello = Hello(name, name, self._started)
-        self.devices[name] = Device(hello, _Post(name, self.letters), trusting=True)
-        self.devices[name].say_hello()
+        registration = Registration(name, name, self._started)
+        self.devices[name] = Dispatcher(registration, _Post(name, self.letters), trusting=True)
+        self.devices[name].register()
         return name
 
     def kill(self, name: str) -> None:

@@ -35,7 +35,7 @@ class ProcessLauncher(SocketLauncher):
                         sys.executable,
                         "-P",
                         "-m",
-                        "node_agent.spawner",
+                        "node_agent.process.spawner",
                         str(self._folder),
                         *self._options,
                     ],

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from coordinator.launchers.base import Trouble
 from coordinator.launchers.sockets import SocketLauncher, as_input_error
-from node_agent.endpoints import check_exposure
-from node_agent.security import Key
+from node_agent.sockets.endpoints import check_exposure
+from node_agent.sockets.security import Key
 
 _HEARTBEAT_LAG_S = 2.0
 """A frozen agent must be given up before its silence is blamed on the network."""

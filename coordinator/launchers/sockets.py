@@ -11,8 +11,8 @@ import zmq
 
 from coordinator.inputs.errors import InputError
 from coordinator.launchers.base import Launcher
-from node_agent.router import Router, raise_file_limit
-from node_agent.security import AccessError, Key
+from node_agent.sockets.security import AccessError, Key
+from node_agent.sockets.zmq_socket import Router, raise_file_limit
 
 _SPARE_FILES = 64
 _FAREWELL_MS = 2000
@@ -55,7 +55,7 @@ class SocketLauncher(Launcher, ABC):
         """
         options: dict[int, int] = {
             zmq.RCVTIMEO: round(self.check_interval_s * 1000),
-            zmq.RCVHWM: 0,  # While a run is paused, unread hellos must not hold up heartbeats.
+            zmq.RCVHWM: 0,  # While a run is paused, unread frames must not hold up heartbeats.
         }
         if timeout_s is not None:
             timeout_ms = round(timeout_s * 1000)

@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from coordinator.inputs.errors import InvariantError
 from coordinator.lockstep.roster import Loss, Roster
-from coordinator.measure.accounts import Accounts
+from coordinator.measure.outcome import Outcome
 from coordinator.world.mesh import Ints, Mesh
-from node_agent.accounts import Noted, Receipt
-from node_agent.messages import Packets
-from node_agent.orders import Moved, Open, Silence, Welcome
+from node_agent.protocol.messages import Packets
+from node_agent.protocol.orders import Moved, Open, PeerLost, Welcome
+from node_agent.protocol.replies import PeerLostAck, Receipt
 
 
 class Clock:
@@ -46,9 +46,9 @@ class Clock:
         self._failed.pop(node, None)
         self._joining.add(node)
         members = self._roster.members
-        endpoint = members[node].hello.endpoint if node in members else None
+        endpoint = members[node].registration.endpoint if node in members else None
         self._addresses[node] = {
-            peer: members[peer].hello.endpoint if peer in members else None
+            peer: members[peer].registration.endpoint if peer in members else None
             for peer in self._peers[node]
         }
         for peer in self._peers[node]:
@@ -61,7 +61,7 @@ class Clock:
             addresses = self._addresses.setdefault(node, {})
             addresses |= dict.fromkeys(self._peers[node] - peers[node])
             for peer in peers[node] - self._peers[node]:
-                addresses[peer] = members[peer].hello.endpoint if peer in members else None
+                addresses[peer] = members[peer].registration.endpoint if peer in members else None
         self._news |= news
         self._peers, self._first_link = peers, mesh.first_link.tolist()
 
@@ -95,13 +95,13 @@ class Clock:
             self._failed.pop(node, ()),
         )
 
-    def collect(self, slot: int) -> tuple[Accounts, dict[int, Loss]]:
+    def collect(self, slot: int) -> tuple[Outcome, dict[int, Loss]]:
         """Wait until every link is decided and every packet that can still move has moved.
 
         When an agent is lost, each of its peers must note that. A peer's receipts come ahead of
         its note, and it takes no data from the lost agent afterwards.
         """
-        accounts = Accounts()
+        outcome = Outcome()
         losses: dict[int, Loss] = {}
         present, undone = self.live, set(self.awake)
         unnoted: Counter[int] = Counter()
@@ -110,16 +110,16 @@ class Clock:
             node, account = self._roster.receive()
             if isinstance(account, Loss):
                 losses[node] = account
-                accounts.lost.append(node)
+                outcome.lost.append(node)
                 undone.discard(node)
                 del unnoted[node]
                 unreceived = {link for link in unreceived if node not in link}
                 if node in present:
                     present = present - {node}
                     for peer in self._peers[node] & present & self._roster.members.keys():
-                        self._roster.send(peer, Silence(node))
+                        self._roster.send(peer, PeerLost(node))
                         unnoted[peer] += 1
-            elif isinstance(account, Noted):
+            elif isinstance(account, PeerLostAck):
                 unnoted -= Counter([node])
             elif account.slot != slot:
                 if node not in self._joining:
@@ -127,15 +127,15 @@ class Clock:
                         f"slot {slot}: an agent gave an account of slot {account.slot}"
                     )
             elif isinstance(account, Receipt):
-                accounts.received[account.sender, node] = account.packets
+                outcome.received[account.sender, node] = account.packets
                 unreceived.discard((account.sender, node))
             else:
-                accounts.dones[node] = account
+                outcome.dones[node] = account
                 undone.discard(node)
                 for target, packets in account.sent.items():
-                    accounts.claimed[node, target] = packets
-                    if target in present and (node, target) not in accounts.received:
+                    outcome.claimed[node, target] = packets
+                    if target in present and (node, target) not in outcome.received:
                         unreceived.add((node, target))
         if self._joining:
-            self._joining.difference_update(accounts.dones)
-        return accounts, losses
+            self._joining.difference_update(outcome.dones)
+        return outcome, losses

@@ -17,9 +17,9 @@ from coordinator.lockstep.reachability import check_reachability
 from coordinator.lockstep.roster import Roster
 from coordinator.lockstep.steering import Steering
 from coordinator.lockstep.waking import WakingClock
-from coordinator.measure.accounts import Accounts, Conditions
 from coordinator.measure.instruments import Instruments
 from coordinator.measure.observer import Observer
+from coordinator.measure.outcome import Conditions, Outcome
 from coordinator.results.recorder import Recorder
 from coordinator.results.result import Result
 from coordinator.results.summary import Status, Timing
@@ -27,7 +27,7 @@ from coordinator.world.control_channel import ControlChannel
 from coordinator.world.mesh import Ints
 from coordinator.world.mobility.rates import MovingRates
 from coordinator.world.world import World
-from node_agent.messages import Packets
+from node_agent.protocol.messages import Packets
 
 _SAVING_SHARE = 0.01
 """The most of a run's time that saving takes: a large run is saved less often."""
@@ -141,27 +141,27 @@ class Emulation:
         offered = self._channel.draw(1)[0]
         rates = self._medium.data_rates(slot, offered)
         self._clock.open(slot, rates, arrivals)
-        accounts, injector = self._collect(slot), self._injector
-        self._judge(slot, accounts)
+        outcome, injector = self._collect(slot), self._injector
+        self._judge(slot, outcome)
         conditions = Conditions(
             int(offered.sum()), rates, arrivals, injector.states(), injector.cut
         )
-        self._instruments.close_slot(slot, conditions, accounts)
+        self._instruments.close_slot(slot, conditions, outcome)
         self._measure()
 
     def _measure(self) -> None:
         if (reading := self._instruments.measure()) is not None:
             self._medium.charge(reading)
 
-    def _judge(self, slot: int, accounts: Accounts) -> None:
-        self._medium.judge(slot, accounts, self._clock.live, self._injector.cut)
-        self._clock.tell_failures(accounts.failed)
+    def _judge(self, slot: int, outcome: Outcome) -> None:
+        self._medium.judge(slot, outcome, self._clock.live, self._injector.cut)
+        self._clock.tell_failures(outcome.failed)
 
-    def _collect(self, slot: int) -> Accounts:
-        accounts, losses = self._clock.collect(slot)
+    def _collect(self, slot: int) -> Outcome:
+        outcome, losses = self._clock.collect(slot)
         for node, loss in losses.items():
             self._injector.lose(slot, node, loss)
-        return accounts
+        return outcome
 
     def _shut_down(self) -> None:
         self._slots_ended = time.monotonic()

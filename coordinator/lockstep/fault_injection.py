@@ -86,7 +86,7 @@ class FaultInjector:
             self._roster.listen()
         for node in self._roster.admit(self._vacant):
             self._joined(slot, node)
-            name = self._roster.members[node].hello.name
+            name = self._roster.members[node].registration.name
             self._note(Event(max(slot, 0), "rejoin", "unplanned", self._mesh.ids[node], name))
         self._rearrange()
 
@@ -169,7 +169,7 @@ class FaultInjector:
     def _joined(self, slot: int, node: int) -> None:
         self._changed = True
         self._clock.introduce(node)
-        self._instruments.joined(max(slot, 0), node, self._roster.members[node].hello.name)
+        self._instruments.joined(max(slot, 0), node, self._roster.members[node].registration.name)
 
     def _rearrange(self, moved: bool = False) -> None:
         if self._changed or moved:

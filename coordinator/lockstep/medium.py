@@ -8,13 +8,13 @@ from collections.abc import Collection
 
 import numpy as np
 
-from coordinator.measure.accounts import Accounts
 from coordinator.measure.control_meter import Reading
+from coordinator.measure.outcome import Outcome
 from coordinator.measure.transmissions import conflicting_pairs
 from coordinator.world.control_channel import MOST_DEBT, SHARE, ControlChannel, Hearing
 from coordinator.world.mesh import Ints
 from coordinator.world.world import World
-from node_agent.fading import mix, slot_key
+from node_agent.protocol.draws import mix, slot_key
 
 
 class Medium:
@@ -39,26 +39,26 @@ class Medium:
         return np.asarray((rates * share + rounding.astype(np.int64)) // SHARE)
 
     def judge(
-        self, slot: int, accounts: Accounts, live: Collection[int], cut: Collection[tuple[int, int]]
+        self, slot: int, outcome: Outcome, live: Collection[int], cut: Collection[tuple[int, int]]
     ) -> None:
-        """Move the transmissions that failed from the other accounts to `accounts.failed`."""
+        """Move the transmissions that failed from the other accounts to `outcome.failed`."""
         if not self._channel.reports_may_lack:
             return
-        sent = accounts.claimed | accounts.received
+        sent = outcome.claimed | outcome.received
         failed = {
             link
             for link in sent
             if link[1] not in live
             or (min(link), max(link)) in cut
-            or (link[1] in accounts.lost and link not in accounts.received)
+            or (link[1] in outcome.lost and link not in outcome.received)
         }
         for pair in conflicting_pairs(sent, self._world.near):
             failed.update(pair)
-            accounts.conflicts += self._should_have_yielded(slot, accounts, pair)
-        accounts.failed = sorted(failed)
+            outcome.conflicts += self._should_have_yielded(slot, outcome, pair)
+        outcome.failed = sorted(failed)
         for link in failed:
-            accounts.claimed.pop(link, None)
-            accounts.received.pop(link, None)
+            outcome.claimed.pop(link, None)
+            outcome.received.pop(link, None)
 
     def charge(self, reading: Reading) -> None:
         if not self._channel.charge:
@@ -78,15 +78,15 @@ class Medium:
         self._debt, self._share = debt - paid, SHARE - paid
 
     def _should_have_yielded(
-        self, slot: int, accounts: Accounts, pair: Collection[tuple[int, int]]
+        self, slot: int, outcome: Outcome, pair: Collection[tuple[int, int]]
     ) -> bool:
         """Whether the lower of two links had heard the higher. A dead agent's rank is unknown."""
         if self._hearing is None:
             return True
-        if not all(source in accounts.dones for source, _ in pair):
+        if not all(source in outcome.dones for source, _ in pair):
             return False
         ranks = sorted(
-            (-accounts.dones[source].utilities[target], source) for source, target in pair
+            (-outcome.dones[source].utilities[target], source) for source, target in pair
         )
         (_, higher), (_, lower) = ranks
         return higher not in self._hearing.faded(slot, lower)

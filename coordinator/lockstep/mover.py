@@ -11,7 +11,7 @@ from coordinator.world import engine_limits
 from coordinator.world.mesh import Mesh
 from coordinator.world.mobility.motion import Motion
 from coordinator.world.world import World
-from node_agent.orders import Moved, Welcome
+from node_agent.protocol.orders import Moved, Welcome
 
 
 class Mover:

@@ -2,7 +2,7 @@
 
 from coordinator.world.control_channel import ControlChannel, Hearing
 from coordinator.world.world import World
-from node_agent.orders import Fading, Link, Protocol, Welcome
+from node_agent.protocol.orders import ControlLoss, Link, Protocol, Welcome
 
 _SPARE_ROUNDS = 4
 
@@ -42,7 +42,7 @@ def welcomes(world: World) -> list[Welcome]:
             frozenset(mesh.neighbors[node]),
             frozenset(takes[node]),
             *settings,
-            Fading(scenario.seed, chances[node]) if chances else None,
+            ControlLoss(scenario.seed, chances[node]) if chances else None,
             scenario.traffic.buffer,
             world.rules.backlog,
             world.policy_file,

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 from coordinator.inputs.errors import RunError
 from coordinator.lockstep.roster import Loss, Roster
-from node_agent.endpoints import BESIDE_COORDINATOR, is_local
-from node_agent.orders import Probe, Welcome
-from node_agent.security import AccessError
+from node_agent.protocol.orders import Probe, Welcome
+from node_agent.sockets.endpoints import BESIDE_COORDINATOR, is_local
+from node_agent.sockets.security import AccessError
 
 _LISTED = 8
 _NAMED = 3
@@ -22,7 +22,7 @@ def check_reachability(
     """Raises `RunError` once no knock has arrived for `patience_s`. Returns who was lost."""
     members = roster.members
     for node in members:
-        addresses = {peer: members[peer].hello.endpoint for peer in welcomes[node].peers}
+        addresses = {peer: members[peer].registration.endpoint for peer in welcomes[node].peers}
         roster.send(node, Probe(node, addresses))
     unproven = {(node, peer) for node in members for peer in welcomes[node].peers}
     losses, mute_s = [], 0.0
@@ -44,12 +44,12 @@ def _complaint(
     unproven: set[tuple[int, int]], roster: Roster, ids: Sequence[str], waited_s: float
 ) -> str:
     def name(node: int) -> str:
-        return f"{ids[node]!r} (agent {roster.members[node].hello.name})"
+        return f"{ids[node]!r} (agent {roster.members[node].registration.name})"
 
     callers: dict[int, list[int]] = {}
     for caller, node in sorted(unproven):
         callers.setdefault(node, []).append(caller)
-    endpoints = {node: roster.members[node].hello.endpoint for node in sorted(callers)}
+    endpoints = {node: roster.members[node].registration.endpoint for node in sorted(callers)}
     lines = [f"some agents cannot reach their peers, after {waited_s:.0f} s of trying:"]
     for node, endpoint in list(endpoints.items())[:_LISTED]:
         place = endpoint.replace(BESIDE_COORDINATOR, "the coordinator's host, port ")

@@ -11,16 +11,16 @@ from coordinator.inputs.limits import MAX_FLOWS
 from coordinator.launchers.base import Launcher
 from coordinator.lockstep.emulation import Emulation
 from coordinator.lockstep.steering import Steering
-from coordinator.measure.accounts import Accounts
 from coordinator.measure.observer import Observer
+from coordinator.measure.outcome import Outcome
 from coordinator.results.replay import ReplayRecorder
 from coordinator.results.summary import RealTime, Timing
 from coordinator.world.mesh import Ints
 from coordinator.world.traffic.flows import Flow
 from coordinator.world.world import World
-from node_agent.accounts import DROPS
-from node_agent.messages import Packets
-from node_agent.orders import HostPlan, Passed
+from node_agent.protocol.messages import Packets
+from node_agent.protocol.orders import GotThrough, IpPlan
+from node_agent.protocol.replies import DROPS
 
 
 class RealTimeEmulation(Emulation):
@@ -35,7 +35,7 @@ class RealTimeEmulation(Emulation):
         recorder: ReplayRecorder,
         observers: Sequence[Observer],
         steering: Steering,
-        plan: HostPlan,
+        plan: IpPlan,
     ) -> None:
         super().__init__(world, launcher, recorder, observers, steering)
         self._welcomes[:] = [replace(welcome, host=plan) for welcome in self._welcomes]
@@ -103,16 +103,16 @@ class RealTimeEmulation(Emulation):
         if not self._steering.is_behind or (control and control.charge):
             super()._measure()
 
-    def _collect(self, slot: int) -> Accounts:
+    def _collect(self, slot: int) -> Outcome:
         super()._measure()
         return super()._collect(slot)
 
-    def _judge(self, slot: int, accounts: Accounts) -> None:
-        super()._judge(slot, accounts)
-        for (source, target), runs in accounts.received.items():
+    def _judge(self, slot: int, outcome: Outcome) -> None:
+        super()._judge(slot, outcome)
+        for (source, target), runs in outcome.received.items():
             ends_here = (p.destination == target and p.flow >= self._first_flow for p in runs)
             if any(ends_here) and target in self._roster.members:
-                self._roster.send(target, Passed(slot, source))
+                self._roster.send(target, GotThrough(slot, source))
 
     def _timing(self) -> Timing:
         steering = self._steering

@@ -13,20 +13,20 @@ from coordinator.inputs.errors import InputError, RunError
 from coordinator.launchers.base import QUOTED_LINES, Launcher, Trouble
 from coordinator.measure.control_meter import ControlMeter
 from coordinator.world.policy import blame
-from node_agent.accounts import (
+from node_agent.protocol.orders import Order, Ping, Stop, Welcome
+from node_agent.protocol.replies import (
     Crash,
     Done,
-    Hello,
     NoDevice,
-    Noted,
+    PeerLostAck,
     PolicyFailure,
     Reached,
     Receipt,
     Refusal,
+    Registration,
     Waiting,
 )
-from node_agent.orders import Order, Ping, Stop, Welcome
-from node_agent.wire import decode_account, encode
+from node_agent.protocol.wire import decode_reply, encode
 
 _RECONNECT_S = 10.0
 
@@ -34,7 +34,7 @@ _RECONNECT_S = 10.0
 @dataclass
 class Member:
     connection: bytes
-    hello: Hello
+    registration: Registration
     stopped_since: float | None = None
 
 
@@ -67,7 +67,7 @@ class Roster:
         self._nodes: dict[bytes, int] = {}
         self._names: dict[int, str] = {}
         """The agent that each node last had, or that was started for it."""
-        self._waiting: dict[bytes, Hello] = {}
+        self._waiting: dict[bytes, Registration] = {}
         self._former: dict[bytes, int] = {}
         self._dead_tokens: set[int] = set()
         self._paused_tokens: dict[int, int] = {}
@@ -78,13 +78,13 @@ class Roster:
     def send(self, node: int, order: Order) -> bool:
         return self._send(self.members[node].connection, order, node)
 
-    def receive(self) -> tuple[int, Done | Receipt | Noted | Loss]:
-        """Wait for a member's next account of the open slot, or for the loss of a member."""
+    def receive(self) -> tuple[int, Done | Receipt | PeerLostAck | Loss]:
+        """Wait for a member's next reply of the open slot, or for the loss of a member."""
         mute_s = 0.0
         while not self._losses:
             received = self._launcher.receive()
-            if received is not None and (account := self._take(*received)):
-                return account
+            if received is not None and (reply := self._take(*received)):
+                return reply
             if (waited_s := self._check_due(received is None)) is not None:
                 mute_s += waited_s
                 self._check_members()
@@ -141,18 +141,22 @@ class Roster:
         troubles = self._launcher.troubles() if free and not starting else {}
         own = {name: node for node, name in self._names.items()}
         joined = []
-        for connection, hello in sorted(self._waiting.items(), key=lambda w: w[1].name not in own):
-            node = own.get(hello.name)
+        for connection, registration in sorted(
+            self._waiting.items(), key=lambda w: w[1].name not in own
+        ):
+            node = own.get(registration.name)
             if node is None and not self._launcher.kills:
                 node = min(free, default=None)
             if node is None or node not in free:
                 continue
             del self._waiting[connection]
-            if hello.name not in troubles and self._send(connection, self._welcomes[node], node):
+            if registration.name not in troubles and self._send(
+                connection, self._welcomes[node], node
+            ):
                 free.remove(node)
-                self.members[node] = Member(connection, hello)
-                self._nodes[connection], self._names[node] = node, hello.name
-                own[hello.name] = node
+                self.members[node] = Member(connection, registration)
+                self._nodes[connection], self._names[node] = node, registration.name
+                own[registration.name] = node
                 joined.append(node)
         return joined
 
@@ -168,22 +172,22 @@ class Roster:
             self._launcher.kill(self._names[node])
         if node in self.members:
             member = self._remove(node)
-            self._waiting[member.connection] = member.hello
+            self._waiting[member.connection] = member.registration
         if self._launcher.kills:
-            for connection, hello in list(self._waiting.items()):
-                if hello.name == self._names.get(node):
-                    self._dead_tokens.add(hello.token)
+            for connection, registration in list(self._waiting.items()):
+                if registration.name == self._names.get(node):
+                    self._dead_tokens.add(registration.token)
                     del self._waiting[connection]
 
     def pause(self, node: int) -> None:
         if member := self.members.get(node):
-            self._paused_tokens[member.hello.token] = node
-            self._launcher.pause(member.hello.name)
+            self._paused_tokens[member.registration.token] = node
+            self._launcher.pause(member.registration.name)
 
     def resume(self, node: int) -> None:
         if (member := self.members.get(node)) is None:
             return
-        self._launcher.resume(member.hello.name)
+        self._launcher.resume(member.registration.name)
         if self._launcher.probe:
             # Missed heartbeats may have cost it its connection: wait to hear on which one it is.
             self._greeted.clear()
@@ -191,7 +195,7 @@ class Roster:
             deadline = time.monotonic() + _RECONNECT_S
             while node not in self._greeted and time.monotonic() < deadline:
                 self.listen()
-        self._paused_tokens.pop(member.hello.token, None)
+        self._paused_tokens.pop(member.registration.token, None)
 
     def dismiss(self) -> None:
         for node in self.members:
@@ -211,47 +215,49 @@ class Roster:
             self._meter.count_coordinator(node, len(frame))
         return sent
 
-    def _take(self, connection: bytes, frame: bytes) -> tuple[int, Done | Receipt | Noted] | None:
-        account, node = decode_account(frame), self._nodes.get(connection)
+    def _take(
+        self, connection: bytes, frame: bytes
+    ) -> tuple[int, Done | Receipt | PeerLostAck] | None:
+        reply, node = decode_reply(frame), self._nodes.get(connection)
         known = node if node is not None else self._former.get(connection)
-        if account is None or (known is None and type(account) is not Hello):
+        if reply is None or (known is None and type(reply) is not Registration):
             self._meter.totals.dropped += 1
             return None
         self._meter.count_coordinator(known, len(frame))
-        if isinstance(account, Hello):
-            self._greet(connection, account, node)
-        elif isinstance(account, Crash):
+        if isinstance(reply, Registration):
+            self._greet(connection, reply, node)
+        elif isinstance(reply, Crash):
             assert known is not None
-            raise self._crashed(known, f"an exception\n{account.traceback}")
-        elif isinstance(account, Refusal):
+            raise self._crashed(known, f"an exception\n{reply.traceback}")
+        elif isinstance(reply, Refusal):
             assert known is not None
             raise InputError(
                 f"agent {self._names[known]} may not run the policy: start every agent with "
                 "--trust, or under Compose set TRUST=1"
             )
-        elif isinstance(account, PolicyFailure):
+        elif isinstance(reply, PolicyFailure):
             assert known is not None
             if policy := self._welcomes[known].policy:
-                raise blame(policy, account, known, self._ids)
-        elif isinstance(account, NoDevice):
+                raise blame(policy, reply, known, self._ids)
+        elif isinstance(reply, NoDevice):
             assert known is not None
-            raise InputError(f"agent {self._names[known]} has no TUN device: {account.cause}")
-        elif isinstance(account, Waiting):
+            raise InputError(f"agent {self._names[known]} has no TUN device: {reply.cause}")
+        elif isinstance(reply, Waiting):
             if node is not None and self._welcomes[node].host:
-                self.offers.append((node, account))
-        elif isinstance(account, Reached):
-            if account.receiver == node:
-                self.reached.append((account.sender, account.receiver))
+                self.offers.append((node, reply))
+        elif isinstance(reply, Reached):
+            if reply.receiver == node:
+                self.reached.append((reply.sender, reply.receiver))
         elif node is not None:
-            return node, account
+            return node, reply
         return None
 
-    def _greet(self, connection: bytes, hello: Hello, node: int | None) -> None:
-        if node is None and hello.token not in self._dead_tokens:
+    def _greet(self, connection: bytes, registration: Registration, node: int | None) -> None:
+        if node is None and registration.token not in self._dead_tokens:
             # Only a paused member may change its connection: any other may have missed frames.
-            node = self._paused_tokens.get(hello.token)
+            node = self._paused_tokens.get(registration.token)
             if node is None:
-                self._waiting[connection] = hello
+                self._waiting[connection] = registration
                 return
             member = self.members[node]
             del self._nodes[member.connection]
@@ -274,8 +280,8 @@ class Roster:
         self._check_interrupt()
         now, troubles = self._checked_at, self._launcher.troubles()
         for node, member in list(self.members.items()):
-            trouble = troubles.get(member.hello.name)
-            paused = member.hello.token in self._paused_tokens
+            trouble = troubles.get(member.registration.name)
+            paused = member.registration.token in self._paused_tokens
             if trouble is None:
                 member.stopped_since = None
                 if paused or not self._launcher.probe or self.send(node, Ping()):
@@ -290,9 +296,9 @@ class Roster:
                 if now - member.stopped_since < self._launcher.stop_patience_s:
                     continue
             else:
-                self._dead_tokens.add(member.hello.token)
+                self._dead_tokens.add(member.registration.token)
             self._remove(node)
-            self._losses.append((node, Loss(trouble, member.hello.name)))
+            self._losses.append((node, Loss(trouble, member.registration.name)))
 
     def _check_starters(self, vacant: set[int], waited_s: float) -> None:
         troubles, relaunched = self._launcher.troubles(), False
@@ -313,7 +319,7 @@ class Roster:
     def _remove(self, node: int) -> Member:
         member = self.members.pop(node)
         self._former[member.connection] = self._nodes.pop(member.connection)
-        self._paused_tokens.pop(member.hello.token, None)
+        self._paused_tokens.pop(member.registration.token, None)
         return member
 
     def _crashed(self, node: int, detail: str) -> RunError:

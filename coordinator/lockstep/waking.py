@@ -1,7 +1,7 @@
 """A clock that opens a slot only for the agents that have something to do in it.
 
 As the physical world, the coordinator knows who holds packets and which faults strike. Each agent
-tells it the rest, as an alarm. `node_agent.sleep` has the theory.
+tells it the rest, as an alarm. `node_agent.driver.sleep` has the theory.
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -10,14 +10,14 @@ import numpy as np
 
 from coordinator.lockstep.clock import Clock
 from coordinator.lockstep.roster import Loss, Roster
-from coordinator.measure.accounts import Accounts, Hellos
+from coordinator.measure.outcome import Hellos, Outcome
 from coordinator.world.control_channel import ControlChannel
 from coordinator.world.mesh import Ints, Mesh
 from coordinator.world.world import World
-from node_agent.accounts import Nap
-from node_agent.messages import Packets, Report
-from node_agent.orders import Moved, Wake, Welcome
-from node_agent.wire import encode
+from node_agent.protocol.messages import Packets, Report
+from node_agent.protocol.orders import Moved, Wake, Welcome
+from node_agent.protocol.replies import Nap
+from node_agent.protocol.wire import encode
 
 _NEVER = 2**62
 
@@ -81,21 +81,21 @@ class WakingClock(Clock):
         self._roster.look_after_sleepers(ran)
         return None
 
-    def collect(self, slot: int) -> tuple[Accounts, dict[int, Loss]]:
-        accounts, losses = super().collect(slot)
+    def collect(self, slot: int) -> tuple[Outcome, dict[int, Loss]]:
+        outcome, losses = super().collect(slot)
         if slot < 0:
-            return accounts, losses
+            return outcome, losses
         calling = self._is_live & ((slot - self._due) % self._channel.hello_slots == 0)
         calling[list(self.awake)] = False
         nodes = np.flatnonzero(calling)
-        accounts.hellos = Hellos(nodes, self._hello_bytes[nodes] + self._slot_number_bytes(slot))
-        for node, nap in accounts.dones.items():
+        outcome.hellos = Hellos(nodes, self._hello_bytes[nodes] + self._slot_number_bytes(slot))
+        for node, nap in outcome.dones.items():
             if isinstance(nap, Nap):
                 self._alarm[node] = _NEVER if nap.alarm is None else min(nap.alarm, _NEVER)
                 self._due[node], self._hello_bytes[node] = nap.due, nap.hello_bytes
             if nap.settling:
                 self._roused |= self._neighbors[node]
-        return accounts, losses
+        return outcome, losses
 
     def _slot_number_bytes(self, slot: int) -> int:
         """What a report's slot number takes, beyond that of slot 0."""

@@ -10,10 +10,10 @@ from collections.abc import Collection, Iterator, Mapping
 from coordinator.measure.relays import Relays
 from coordinator.world.control_channel import ControlChannel, Hearing
 from coordinator.world.interference import Nearness
-from node_agent.accounts import Done
-from node_agent.air_encoding import compact
-from node_agent.messages import BIDS, DECISIONS, Bid, Decision
-from node_agent.wire import encode
+from node_agent.protocol.air_encoding import compact
+from node_agent.protocol.messages import BIDS, DECISIONS, Bid, Decision
+from node_agent.protocol.replies import Done
+from node_agent.protocol.wire import encode
 
 Broadcast = tuple[int, int, int, int, Collection[int]]
 """(kind, mini-slot, source, bytes, the nodes that each send it: its source and the relays)."""

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coordinator.measure.accounts import Hellos
 from coordinator.measure.air import Exchange
+from coordinator.measure.outcome import Hellos
 from coordinator.measure.overhead import REPAIR, SETUP, STEADY, Totals
 from coordinator.measure.relays import Relays
 from coordinator.world.control_channel import ControlChannel, Hearing
 from coordinator.world.mesh import Ints
 from coordinator.world.world import World
-from node_agent.accounts import Done
-from node_agent.messages import BIAS, KINDS, QUEUES
+from node_agent.protocol.messages import BIAS, KINDS, QUEUES
+from node_agent.protocol.replies import Done
 
 _Sums = dict[int, list[int]]
 """Messages and bytes, for the nodes that have any."""

@@ -6,11 +6,11 @@ import numpy as np
 
 from coordinator.inputs.errors import InvariantError
 from coordinator.measure import overhead, recovery
-from coordinator.measure.accounts import Accounts, Conditions
 from coordinator.measure.control_meter import ControlMeter, Reading
 from coordinator.measure.ledger import Ledger
 from coordinator.measure.movement import MovementLog
 from coordinator.measure.observer import Event, Observer, SlotRecord
+from coordinator.measure.outcome import Conditions, Outcome
 from coordinator.measure.transmissions import Row, Transmissions
 from coordinator.results.figures import Counts
 from coordinator.results.recorder import Recorder, SlotRow
@@ -19,7 +19,7 @@ from coordinator.results.summary import Faults, Status, Timing
 from coordinator.world.faults import NodeState
 from coordinator.world.mesh import Mesh
 from coordinator.world.world import World
-from node_agent.messages import BIAS, Packets
+from node_agent.protocol.messages import BIAS, Packets
 
 _NO_QUEUES: dict[int, int] = {}
 
@@ -43,7 +43,7 @@ class Instruments:
         self._transmissions = Transmissions(world)
         self._movement = MovementLog(world.mesh, recorder) if world.motion else None
         self._totals = 0, 0, 0
-        self._unmeasured: tuple[SlotRow, list[Row], Conditions, Accounts] | None = None
+        self._unmeasured: tuple[SlotRow, list[Row], Conditions, Outcome] | None = None
         self._waited = np.zeros(world.mesh.nodes)
         recorder.add_rows("events.csv", [Event._fields])
         recorder.add_rows("agents.csv", [("slot", "node", "agent")])
@@ -79,13 +79,13 @@ class Instruments:
             sent = self._transmissions
             self._movement.take_over(sent.mesh, sent.link_slots, sent.link_capacity)
 
-    def close_slot(self, slot: int, conditions: Conditions, accounts: Accounts) -> None:
+    def close_slot(self, slot: int, conditions: Conditions, outcome: Outcome) -> None:
         """Book the packets, which the next slot depends on. `measure` does the rest."""
         _, rates, arrivals, states, _ = conditions
-        sent = accounts.claimed | accounts.received
+        sent = outcome.claimed | outcome.received
         rows, capacity = self._transmissions.record(slot, sent, rates)
-        self._transmissions.conflicts += accounts.conflicts
-        self._account(slot, accounts, arrivals, states)
+        self._transmissions.conflicts += outcome.conflicts
+        self._account(slot, outcome, arrivals, states)
         ledger = self.ledger
         before, self._totals = self._totals, (ledger.generated, ledger.delivered, ledger.lost)
         generated, delivered, lost = (
@@ -98,19 +98,19 @@ class Instruments:
             slot, generated, delivered, sum(backlogs), lost, len(sent), packets, capacity
         )
         self._waited[holders] += backlogs
-        self.slots, self._unmeasured = slot + 1, (totals, rows, conditions, accounts)
+        self.slots, self._unmeasured = slot + 1, (totals, rows, conditions, outcome)
 
     def measure(self) -> Reading | None:
         """Measure the last closed slot, once, before the next one closes or a fault strikes."""
         if self._unmeasured is None:
             return None
-        (totals, rows, conditions, accounts), self._unmeasured = self._unmeasured, None
+        (totals, rows, conditions, outcome), self._unmeasured = self._unmeasured, None
         offered, rates, _, states, cut = conditions
         slot, ledger = totals.slot, self.ledger
-        reading = self.meter.close_slot(slot, accounts.dones, accounts.hellos)
+        reading = self.meter.close_slot(slot, outcome.dones, outcome.hellos)
         by_kind = reading.counts.sum(axis=0)
-        self.recovery.close_slot(accounts.dones, totals.delivered, by_kind[BIAS, ::2].tolist())
-        costs = len(accounts.failed), offered, offered - int(rates.sum())
+        self.recovery.close_slot(outcome.dones, totals.delivered, by_kind[BIAS, ::2].tolist())
+        costs = len(outcome.failed), offered, offered - int(rates.sum())
         self.meter.totals.add_costs(*costs)
         control = overhead.control_row(*costs) if self._has_control else None
 
@@ -119,7 +119,7 @@ class Instruments:
             "overhead_slots.csv", [overhead.slot_row(slot, reading.depth, by_kind)]
         )
         self.recorder.add_transmissions(rows)
-        self._note_give_ups(slot, conditions, accounts)
+        self._note_give_ups(slot, conditions, outcome)
         if self._observers:
             queues = [_NO_QUEUES] * len(states)
             for node in ledger.holders:
@@ -172,9 +172,9 @@ class Instruments:
         self.meter.totals.store(self.recorder)
         return self.recorder.save(counts, status, error)
 
-    def _note_give_ups(self, slot: int, conditions: Conditions, accounts: Accounts) -> None:
-        for node in sorted(node for node, done in accounts.dones.items() if done.gave_up):
-            for other in accounts.dones[node].gave_up:
+    def _note_give_ups(self, slot: int, conditions: Conditions, outcome: Outcome) -> None:
+        for node in sorted(node for node, done in outcome.dones.items() if done.gave_up):
+            for other in outcome.dones[node].gave_up:
                 link = min(node, other), max(node, other)
                 wrong = conditions.states[other] == "up" and link not in conditions.cut
                 wrong &= other in self._transmissions.mesh.neighbors[node]
@@ -185,25 +185,25 @@ class Instruments:
     def _account(
         self,
         slot: int,
-        accounts: Accounts,
+        outcome: Outcome,
         arrivals: Mapping[int, list[Packets]],
         states: list[NodeState],
     ) -> None:
         ledger = self.ledger
-        for node, done in accounts.dones.items():
+        for node, done in outcome.dones.items():
             ledger.verify(slot, node, done.backlog)
-        for link, packets in accounts.received.items():
-            if accounts.claimed.get(link, packets) != packets:
+        for link, packets in outcome.received.items():
+            if outcome.claimed.get(link, packets) != packets:
                 raise InvariantError(
                     f"slot {slot}: {self._ids[link[1]]!r} got other packets than sent"
                 )
             ledger.move(slot, *link, packets)
-        for (source, target), packets in accounts.claimed.items():
-            if (source, target) not in accounts.received:
+        for (source, target), packets in outcome.claimed.items():
+            if (source, target) not in outcome.received:
                 ledger.move(slot, source, None, packets)
-                culprit = target if target in accounts.lost else source
+                culprit = target if target in outcome.lost else source
                 self.recovery.blame(culprit, sum(p.count for p in packets))
-        for node in accounts.lost:
+        for node in outcome.lost:
             self.wipe(node)
         for node, packets in arrivals.items():
             ledger.arrive(node, packets, up=states[node] == "up")

@@ -15,7 +15,7 @@ from coordinator.inputs.errors import InvariantError
 from coordinator.results.figures import FlowCounts
 from coordinator.world.mesh import Ints
 from coordinator.world.world import World
-from node_agent.messages import Packets
+from node_agent.protocol.messages import Packets
 
 Cause = Literal["lost_in_node", "lost_in_flight", "lost_source_down", "lost_refused"]
 Spans = list[tuple[int, int]]

@@ -11,7 +11,7 @@ from coordinator.results.summary import Control, Count, Depth, View
 from coordinator.world.control_channel import ControlChannel
 from coordinator.world.mesh import Ints
 from coordinator.world.world import World
-from node_agent import messages
+from node_agent.protocol import messages
 
 KINDS = (*messages.KINDS, "coordinator")
 PHASES = ("setup", "steady", "repair")

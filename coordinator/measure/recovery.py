@@ -8,7 +8,7 @@ from coordinator.measure.observer import Event
 from coordinator.results.folder import Row
 from coordinator.world.control_channel import ControlChannel
 from coordinator.world.scenario import Scenario
-from node_agent.accounts import Done
+from node_agent.protocol.replies import Done
 
 WINDOW = 50
 """Throughput is compared over this many slots before and after a fault."""

@@ -10,7 +10,7 @@ from coordinator.results.figures import Digest
 from coordinator.world.interference import Nearness
 from coordinator.world.mesh import Ints
 from coordinator.world.world import World
-from node_agent.messages import Packets
+from node_agent.protocol.messages import Packets
 
 Ends = tuple[int, int]
 Sent = Mapping[Ends, list[Packets]]

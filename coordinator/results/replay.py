@@ -9,7 +9,7 @@ from coordinator.results.result import Result
 from coordinator.results.summary import RealTime, Status, Summary
 from coordinator.world.scenario import Scenario
 from coordinator.world.world import World
-from node_agent.messages import Packets
+from node_agent.protocol.messages import Packets
 
 ARRIVALS, FLOWS = "arrivals.csv", "arrival_flows.csv"
 

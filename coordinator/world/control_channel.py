@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from coordinator.world.scenario import Scenario
 from coordinator.world.settings.control import Control
 from coordinator.world.world import World
-from node_agent.fading import Faded, slot_key
+from node_agent.protocol.draws import Unheard, slot_key
 
 SHARE = 1 << 20
 """A slot has this many parts, and airtime is charged in whole parts."""
@@ -85,5 +85,5 @@ class Hearing:
         """For each node, its chance of hearing each peer in a slot."""
         self._seed = world.scenario.seed
 
-    def faded(self, slot: int, receiver: int) -> Faded:
-        return Faded(slot_key(self._seed, slot), receiver, self.chances[receiver])
+    def faded(self, slot: int, receiver: int) -> Unheard:
+        return Unheard(slot_key(self._seed, slot), receiver, self.chances[receiver])

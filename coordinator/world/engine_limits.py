@@ -13,9 +13,9 @@ from coordinator.world.mesh import Ints, Mesh
 from coordinator.world.policy import Rules
 from coordinator.world.scenario import Scenario
 from coordinator.world.traffic.flows import Flow
-from node_agent.backlogs import MOST_GROWN
-from node_agent.bias import UNIT
-from node_agent.policy import MOST_WEIGHT
+from node_agent.routing.backlogs import MOST_GROWN
+from node_agent.routing.bias import UNIT
+from node_agent.routing.policy import MOST_WEIGHT
 
 
 def check_size(

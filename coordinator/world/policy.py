@@ -9,18 +9,19 @@ from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError, RunError, suggest
 from coordinator.inputs.text import read_text
 from coordinator.world.scenario import Scenario, needs_consent
-from node_agent.accounts import PolicyFailure
-from node_agent.orders import PolicyFile
-from node_agent.policy import HOOKS, Policy
-from node_agent.schemes import Backlog, Bias, Own, PolicyError, Selection
+from node_agent.protocol.orders import PolicyFile
+from node_agent.protocol.replies import PolicyFailure
+from node_agent.protocol.rule_names import Backlog, Bias, FromPolicy, Selection
+from node_agent.routing.policy import HOOKS, Policy
+from node_agent.routing.policy_error import PolicyError
 
 
 class Rules(NamedTuple):
     """The three routing rules as they take effect."""
 
-    selection: Selection | Own
-    bias: Bias | Own
-    backlog: Backlog | Own
+    selection: Selection | FromPolicy
+    bias: Bias | FromPolicy
+    backlog: Backlog | FromPolicy
 
 
 class CheckedPolicy(NamedTuple):

@@ -26,7 +26,7 @@ from coordinator.world.settings.control import Control
 from coordinator.world.settings.mobility import Mobility
 from coordinator.world.settings.traffic import SinkTable, Traffic, name_flow
 from coordinator.world.topology.settings import Topology
-from node_agent.schemes import Backlog, Bias, Selection
+from node_agent.protocol.rule_names import Backlog, Bias, Selection
 
 FORMAT = 1
 

@@ -23,7 +23,7 @@ from coordinator.world.topology.listing import Reading
 from coordinator.world.traces import read_arrival_trace, read_rate_trace
 from coordinator.world.traffic.flows import ArrivalTrace, Flow, PoissonArrivals, make_flows
 from coordinator.world.traffic.sinks import Sinks, make_sinks, members
-from node_agent.orders import PolicyFile
+from node_agent.protocol.orders import PolicyFile
 
 if TYPE_CHECKING:
     from coordinator.world.mobility.motion import Motion

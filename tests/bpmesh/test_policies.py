@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import bpmesh
 from bpmesh.comparison import read_comparison
 from bpmesh.report.writer import write_report
-from node_agent import policy
+from node_agent.routing import policy
 from tests.meshes import TWINS, random_control
 from tests.support import ROOT, command
 

@@ -20,7 +20,7 @@ from bpmesh.studies.runner import run_study
 from bpmesh.studies.study_file import read_study
 from bpmesh.studies.worker import Batch, Reply, run_batch
 from coordinator.results.summary import installed_versions
-from node_agent.lgs import Contest
+from node_agent.scheduling.lgs import Contest
 from tests.support import BPMESH, CASES, ROOT, command, rows, wait_for
 
 STUDY = """

@@ -114,7 +114,7 @@ def test_containers_ping_each_other_across_the_mesh(checkout):
 
 
 def test_a_checkout_with_crlf_runs_as_many_nodes_as_scale_says(checkout):
-    patterns = "compose/*", "node_agent/*.py", "compose.yaml", ".dockerignore"
+    patterns = "compose/*", "node_agent/**/*.py", "compose.yaml", ".dockerignore"
     for file in (file for pattern in patterns for file in checkout.glob(pattern)):
         file.write_bytes(file.read_bytes().replace(b"\n", b"\r\n"))
     with up(checkout, flags=("--build", "--scale", "agent=5"), OPTIONS="--slots 10") as run:

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 import bpmesh
-from node_agent.security import write_key
+from node_agent.sockets.security import write_key
 from tests.running import FAULTS, background, diamond
 from tests.support import BPMESH
 

@@ -9,9 +9,9 @@ import pytest
 import zmq
 
 import bpmesh
-from node_agent.accounts import Hello
-from node_agent.security import Key
-from node_agent.wire import encode
+from node_agent.protocol.replies import Registration
+from node_agent.protocol.wire import encode
+from node_agent.sockets.security import Key
 from tests.running import FAULTS, background, diamond, process_digest
 from tests.support import BPMESH, command, rows
 
@@ -45,7 +45,7 @@ def test_only_agents_with_the_key_join_or_are_heard(tmp_path, key):
         Key(key).call(stranger)
         stranger.curve_publickey, stranger.curve_secretkey = zmq.curve_keypair()
         stranger.connect(endpoint)
-        stranger.send(encode(Hello("stranger", "tcp://127.0.0.1:1", 1)))
+        stranger.send(encode(Registration("stranger", "tcp://127.0.0.1:1", 1)))
         stranger.send(b"noise")
         outsiders = [
             stack.enter_context(agent(tmp_path, "wrong", endpoint, "--key", wrong)),

@@ -19,10 +19,10 @@ from bpmesh.engines import execute, prepare
 from coordinator.launchers.remote import RemoteLauncher
 from coordinator.lockstep.steering import Steering
 from coordinator.measure.observer import Observer
-from node_agent import wire
-from node_agent.accounts import Done
-from node_agent.messages import Report
-from node_agent.orders import Open, Stop
+from node_agent.protocol import wire
+from node_agent.protocol.messages import Report
+from node_agent.protocol.orders import Open, Stop
+from node_agent.protocol.replies import Done
 from tests.support import rows, wait_for
 
 SCENARIO = bpmesh.Scenario(
@@ -223,7 +223,7 @@ def test_agents_exit_when_their_coordinator_is_gone(start_agent):
 
 
 def test_the_agent_imports_nothing_heavy():
-    code = "import sys, node_agent.command, node_agent.spawner; print(*sys.modules)"
+    code = "import sys, node_agent.process.command, node_agent.process.spawner; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "zmq" in loaded
     assert not {"numpy", "pydantic", "asyncio", "coordinator", "bpmesh"} & set(loaded)

@@ -10,12 +10,13 @@ from hypothesis import strategies as st
 import bpmesh
 from bpmesh.engines import execute, make_launcher
 from coordinator.launchers.memory import MemoryLauncher
-from node_agent import fading, lgs
-from node_agent.accounts import Hello
-from node_agent.device import Device
-from node_agent.messages import Bid, Decision, Distances, Packets, Pass, Quiet, Report
-from node_agent.orders import Fading, Link, Open, Protocol, Welcome
-from node_agent.wire import decode_account, decode_peer_message, encode
+from node_agent.driver.dispatcher import Dispatcher
+from node_agent.protocol import draws as fading
+from node_agent.protocol.messages import Bid, Decision, Distances, NoBid, NoReport, Packets, Report
+from node_agent.protocol.orders import ControlLoss, Link, Open, Protocol, Welcome
+from node_agent.protocol.replies import Registration
+from node_agent.protocol.wire import decode_peer_message, decode_reply, encode
+from node_agent.scheduling import lgs
 from tests.meshes import (
     SCHEMES,
     Unruly,
@@ -158,9 +159,9 @@ class Aerial:
         self.sent = []
 
     def send(self, peers, frame):
-        if done := decode_account(frame):
+        if done := decode_reply(frame):
             self.sent.append((done.utilities, done.sent, done.gave_up, done.settling))
-        elif not isinstance(message := decode_peer_message(frame), Pass | Quiet | Decision):
+        elif not isinstance(message := decode_peer_message(frame), NoBid | NoReport | Decision):
             self.sent.append(message)
 
 
@@ -170,12 +171,12 @@ def frames_of_node_0(chance, frames_of_node_2):
     links = [Link(target, 10.0, everyone, everyone - {0}) for target in (1, 2)]
     protocol, losses = (
         Protocol(hello_slots=2, reports_may_lack=True),
-        Fading(1, {1: 1.0, 2: chance}),
+        ControlLoss(1, {1: 1.0, 2: chance}),
     )
     welcome = Welcome(
         0, links, everyone - {0}, frozenset(), "maxu", "hops", 10, 10, 2, protocol, losses
     )
-    device = Device(Hello("a", "a", 1), aerial := Aerial())
+    device = Dispatcher(Registration("a", "a", 1), aerial := Aerial())
     device.from_coordinator(encode(welcome))
     for slot in range(-2, 8):
         arrivals = [Packets(0, 1, slot, 5 * slot, 5)] if slot >= 0 else []
@@ -196,7 +197,7 @@ def test_a_core_cannot_tell_a_lost_frame_from_one_never_sent():
         return [news, Report(slot, 2, {1: 99}), Bid(slot, 2, {1: 10**9}), Decision(slot, 2, 1, [])]
 
     lost, heard = frames_of_node_0(0.0, busy), frames_of_node_0(1.0, busy)
-    assert lost == frames_of_node_0(1.0, lambda slot: [Quiet(slot, 2, True)])
+    assert lost == frames_of_node_0(1.0, lambda slot: [NoReport(slot, 2, True)])
     assert lost == frames_of_node_0(1.0, lambda slot: busy(slot) if slot < 0 else [])
     assert lost != heard
 

@@ -74,7 +74,7 @@ def test_kills_and_stops_at_any_point_of_a_slot(world, seed):
                 net.thaw(name)
                 thawed.add(name)
         for name in sorted(thawed - net.troubles().keys()):
-            net.idle_hello(name)
+            net.register_if_idle(name)
 
     watch = Watch(net, after_slot)
     result = watch.run(world)

@@ -3,7 +3,7 @@ import random
 from hypothesis import given
 from hypothesis import strategies as st
 
-from node_agent.resequencer import MOST_HELD, Resequencer
+from node_agent.ip.resequencer import MOST_HELD, Resequencer
 
 
 def feed(resequencer, numbers, now=0.0):

@@ -14,8 +14,8 @@ from bpmesh.engines import execute, make_launcher
 from coordinator.launchers.memory import MemoryLauncher
 from coordinator.lockstep.steering import Steering
 from coordinator.measure.observer import Observer
-from node_agent.orders import Wake
-from node_agent.wire import decode_order
+from node_agent.protocol.orders import Wake
+from node_agent.protocol.wire import decode_order
 from tests.meshes import (
     SCHEMES,
     Unruly,

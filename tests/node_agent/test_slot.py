@@ -8,10 +8,12 @@ from hypothesis import strategies as st
 
 import bpmesh
 from coordinator.launchers.memory import MemoryLauncher
-from node_agent import lgs, selection, slot
-from node_agent.messages import Packets
-from node_agent.queues import Queues
-from node_agent.routes import RouteTable
+from node_agent import slot
+from node_agent.protocol.messages import Packets
+from node_agent.routing import selection
+from node_agent.routing.distances import RouteTable
+from node_agent.routing.queues import Queues
+from node_agent.scheduling import lgs
 from tests.meshes import (
     Unruly,
     Watch,

@@ -5,12 +5,12 @@ import sys
 
 import pytest
 
-from node_agent import tun
+from node_agent.ip import tun
 from tests.support import ROOT
 
 _ECHO = """
 import os, select, socket
-from node_agent import tun
+from node_agent.ip import tun
 device = tun.create(tun.address_of(0), 1280)
 assert not os.get_blocking(device)
 with socket.socket(type=socket.SOCK_DGRAM) as program:

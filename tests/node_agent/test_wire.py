@@ -4,24 +4,24 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from node_agent import wire
-from node_agent.accounts import Done, Hello, Nap, Receipt
-from node_agent.air_encoding import compact
-from node_agent.device import Device
-from node_agent.messages import (
+from node_agent.driver.dispatcher import Dispatcher
+from node_agent.protocol import wire
+from node_agent.protocol.air_encoding import compact
+from node_agent.protocol.messages import (
     Bid,
     Data,
     Decision,
     Distances,
+    NoReport,
     Packets,
     Promise,
-    Quiet,
     Report,
     StampedDistances,
     StampedReport,
     TimedDecision,
 )
-from node_agent.orders import Link, Open, Wake, Welcome
+from node_agent.protocol.orders import Link, Open, Wake, Welcome
+from node_agent.protocol.replies import Done, Nap, Receipt, Registration
 
 PACKETS = [Packets(0, 2, 5, 100, 3)]
 LINK = Link(1, 9.5, frozenset({0, 1}), frozenset({1}))
@@ -33,25 +33,25 @@ SAMPLES = [
     (wire.decode_peer_message, Data(7, 1, PACKETS)),
     (wire.decode_peer_message, StampedDistances(7, 1, [], False, False, 8, 3, [2])),
     (wire.decode_peer_message, StampedReport(7, 1, {2: 300}, 8)),
-    (wire.decode_peer_message, Quiet(7, 1, True)),
+    (wire.decode_peer_message, NoReport(7, 1, True)),
     (wire.decode_peer_message, TimedDecision(7, 1, 2, [0], {0: 1, 2: 3})),
     (
         wire.decode_order,
         Welcome(0, [LINK], frozenset({1}), frozenset({0}), "maxu", "rate", 9.5, 9.5, 3),
     ),
     (wire.decode_order, Open(7, [4], PACKETS, [3], [], {1: "ipc://x", 2: None})),
-    (wire.decode_account, Hello("é", "ipc://x", 1)),
-    (wire.decode_account, Done(7, 3, {1: 5}, {1: PACKETS}, [0] * 10, 6, 0, 0, [], False, True)),
+    (wire.decode_reply, Registration("é", "ipc://x", 1)),
+    (wire.decode_reply, Done(7, 3, {1: 5}, {1: PACKETS}, [0] * 10, 6, 0, 0, [], False, True)),
     (wire.decode_peer_message, Promise(7, 1, 12, {2: 300}, 8, True)),
     (wire.decode_order, Wake(7, [4], PACKETS, [3], [], {}, (1,), 5, (1,), (1, 2))),
-    (wire.decode_account, Nap(7, 0, {}, {}, [0] * 10, 6, 0, 0, [], False, False, None, 12, 1)),
-    (wire.decode_account, Receipt(7, 1, PACKETS)),
+    (wire.decode_reply, Nap(7, 0, {}, {}, [0] * 10, 6, 0, 0, [], False, False, None, 12, 1)),
+    (wire.decode_reply, Receipt(7, 1, PACKETS)),
 ]
-DECODERS = [wire.decode_peer_message, wire.decode_order, wire.decode_account]
+DECODERS = [wire.decode_peer_message, wire.decode_order, wire.decode_reply]
 
 
 def device_takes(frame):
-    return Device(Hello("a", "a", 1), SimpleNamespace(send=None)).from_peer(frame)
+    return Dispatcher(Registration("a", "a", 1), SimpleNamespace(send=None)).from_peer(frame)
 
 
 @pytest.mark.parametrize(("decode", "message"), SAMPLES)

@@ -15,7 +15,7 @@ from coordinator.results.folder import Row
 from coordinator.results.recorder import Recorder
 from coordinator.world.mesh import Ints
 from coordinator.world.world import World
-from node_agent.messages import BIAS, DECISIONS, QUEUES
+from node_agent.protocol.messages import BIAS, DECISIONS, QUEUES
 
 _KINDS = slice(QUEUES, DECISIONS + 1)
 

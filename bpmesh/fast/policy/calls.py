@@ -18,7 +18,7 @@ from bpmesh.fast.arrays import (
     Scratch,
 )
 from bpmesh.fast.compiler import compiled
-from node_agent.policy import MOST_UTILITY
+from node_agent.routing.policy import MOST_UTILITY
 
 
 def _define_call(

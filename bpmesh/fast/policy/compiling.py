@@ -16,7 +16,7 @@ from numba.np.numpy_support import carray
 from bpmesh.fast.policy.guards import GUARDS, guarded
 from coordinator.inputs.errors import InputError
 from coordinator.world.policy import CheckedPolicy, at_line
-from node_agent.schemes import PolicyError
+from node_agent.routing.policy_error import PolicyError
 
 USE_MEMORY = "the memory engine runs any Python (--engine memory)"
 _FILE = "<policy>"

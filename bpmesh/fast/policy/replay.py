@@ -8,10 +8,10 @@ from bpmesh.fast.arrays import ARGUMENTS, BACKLOG, FAILED, PLACE, RESULT, SELECT
 from bpmesh.fast.policy.compiling import USE_MEMORY
 from coordinator.world.policy import blame
 from coordinator.world.world import World
-from node_agent.accounts import PolicyFailure
-from node_agent.orders import PolicyFile
-from node_agent.policy import Policy
-from node_agent.schemes import PolicyError
+from node_agent.protocol.orders import PolicyFile
+from node_agent.protocol.replies import PolicyFailure
+from node_agent.routing.policy import Policy
+from node_agent.routing.policy_error import PolicyError
 
 
 class Replay:

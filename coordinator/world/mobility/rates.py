@@ -8,7 +8,7 @@ from coordinator.world.mesh import Floats, Ints, Mesh
 from coordinator.world.random_streams import Stream
 from coordinator.world.scenario import Channel
 from coordinator.world.topology.random_mesh import RATE_RANGE
-from node_agent.fading import mix
+from node_agent.protocol.draws import mix
 
 
 def pair_rates(channel: Channel, seed: int, pairs: Ints, shares: Floats) -> Floats:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bpmesh.hosts.lifetime import Hosts
 from coordinator.inputs.errors import InputError
-from node_agent import tun
+from node_agent.ip import tun
 
 IDS = ["n0", "n1", "5", "Café Nord"]
 MTU = 1400

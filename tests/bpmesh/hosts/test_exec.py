@@ -88,7 +88,7 @@ def test_choosing_the_mesh_and_the_node(temporary, tmp_path):
 _STRANGER = """
 import os, sys
 from bpmesh.hosts import registry
-from node_agent import tun
+from node_agent.ip import tun
 registry.root()
 os.setuid(1234)
 try:

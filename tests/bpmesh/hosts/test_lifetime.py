@@ -16,7 +16,7 @@ import pytest
 from bpmesh.hosts import rights
 from bpmesh.hosts.lifetime import Hosts
 from coordinator.inputs.errors import InputError, RunError
-from node_agent import tun
+from node_agent.ip import tun
 from tests.bpmesh.hosts.rig import EXEC, MTU, UP, output, run, started
 from tests.support import wait_for
 

@@ -1,0 +1,1 @@
+"""One slot in lockstep: waiting for peers, losing frames, sleeping."""

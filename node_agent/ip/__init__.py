@@ -1,0 +1,1 @@
+"""Real programs on a node: its TUN device, and their packets."""

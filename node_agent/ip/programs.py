@@ -1,0 +1,123 @@
+"""A node's programs, as its agent meets them: IP packets from and to its TUN device."""
+
+import contextlib
+import os
+import time
+from collections import defaultdict
+
+from node_agent.ip import tun
+from node_agent.ip.resequencer import Resequencer
+from node_agent.protocol.messages import Datagram, Loaded, Packets
+from node_agent.protocol.orders import IpPlan
+from node_agent.protocol.replies import DROPS, Waiting
+
+_BROADCAST, _MALFORMED, _NO_SUCH_NODE, _OVERFLOW = range(len(DROPS))
+_READS_AT_ONCE = 256
+"""A flood must not keep the agent from its slot."""
+_MOST_WAITING = 4096
+"""For one destination, where the scenario has no smaller buffer."""
+_TELL_DROPS_S = 0.1
+
+
+class Host:
+    def __init__(self, plan: IpPlan, node: int, buffer: int | None) -> None:
+        """Raises `OSError` if the device cannot be had."""
+        if plan.keeper is not None:
+            self.descriptor = tun.fetch(plan.keeper, node)
+        else:
+            self.descriptor = tun.create(tun.address_of(node), plan.mtu)
+            tun.add_names(plan.hosts_file)
+        with contextlib.suppress(OSError):  # What was sent while the node was dead is lost.
+            for _ in range(_MOST_WAITING):
+                os.read(self.descriptor, tun.MAX_MTU)
+        self.is_readable = True
+        """Until a program deletes the device."""
+        self._plan, self._node = plan, node
+        self._room = min(buffer or _MOST_WAITING, _MOST_WAITING)
+        self._waiting: defaultdict[int, list[Datagram]] = defaultdict(list)
+        self._dropped = [0] * len(DROPS)
+        self._told_at = 0.0
+        self._next_number: dict[int, int] = {}
+        self._resequencers: dict[int, Resequencer] = {}
+        self._holding: set[Resequencer] = set()
+
+    def close(self) -> None:
+        os.close(self.descriptor)
+
+    def read(self) -> Waiting | None:
+        """Take in what the programs have sent. Returns the news for the coordinator."""
+        counts: dict[int, int] = {}
+        for _ in range(_READS_AT_ONCE):
+            try:
+                content = os.read(self.descriptor, tun.MAX_MTU)
+            except OSError as error:
+                self.is_readable = isinstance(error, BlockingIOError)
+                break
+            if (destination := self._route(content)) is not None:
+                self._waiting[destination].append(Datagram(content))
+                counts[destination] = counts.get(destination, 0) + 1
+        now = time.monotonic()
+        if not (counts or (any(self._dropped) and now > self._told_at + _TELL_DROPS_S)):
+            return None
+        dropped, self._dropped, self._told_at = self._dropped, [0] * len(DROPS), now
+        return Waiting(counts, dropped)
+
+    def load(self, packets: Packets) -> Packets:
+        """Give the packets that the coordinator has numbered their contents."""
+        if packets.flow < self._plan.first_flow:
+            return packets
+        waiting = self._waiting[packets.destination]
+        datagrams, waiting[: packets.count] = waiting[: packets.count], []
+        return Loaded.of(packets, datagrams)
+
+    def number(self, packets: Loaded) -> None:
+        """As they leave their source, so that those which its buffer refused leave no gap."""
+        for datagram in packets.datagrams:
+            if datagram.number is None:
+                # After a restart this is past all numbers that the last agent gave.
+                datagram.number = self._next_number.get(packets.flow, packets.first)
+                self._next_number[packets.flow] = datagram.number + 1
+
+    def deliver(self, packets: Loaded) -> None:
+        if packets.flow not in self._resequencers:
+            self._resequencers[packets.flow] = Resequencer(self._plan.resequence_s, self._write)
+        resequencer, now = self._resequencers[packets.flow], time.monotonic()
+        for datagram in packets.datagrams:
+            resequencer.take(datagram.number or 0, datagram.content, now)
+        self._holding.add(resequencer)
+
+    def release(self) -> float | None:
+        """Deliver what has waited long enough. Returns the seconds until more will have."""
+        if not (self._holding or any(self._dropped)):
+            return None
+        now, waits = time.monotonic(), [_TELL_DROPS_S] if any(self._dropped) else []
+        for resequencer in list(self._holding):
+            resequencer.release(now)
+            if resequencer.deadline is None:
+                self._holding.remove(resequencer)
+            else:
+                waits.append(resequencer.deadline - now)
+        return min(waits, default=None)
+
+    def _write(self, content: bytes) -> None:
+        with contextlib.suppress(OSError):  # A program may have taken the device down.
+            os.write(self.descriptor, content)
+
+    def _route(self, packet: bytes) -> int | None:
+        version, target = packet[0] >> 4 if packet else 0, packet[16:20]
+        if version == 6 and len(packet) >= 40:
+            cause = _BROADCAST if packet[24] == 0xFF else _NO_SUCH_NODE
+        elif version != 4 or not 20 <= len(packet) == int.from_bytes(packet[2:4]) <= self._plan.mtu:
+            cause = _MALFORMED
+        elif target[0] >= 224 or target == tun.BROADCAST:
+            cause = _BROADCAST
+        elif (
+            (node := tun.node_of(target)) is None or node >= self._plan.nodes or node == self._node
+        ):
+            cause = _NO_SUCH_NODE
+        elif len(self._waiting[node]) >= self._room:
+            cause = _OVERFLOW
+        else:
+            return node
+        self._dropped[cause] += 1
+        return None

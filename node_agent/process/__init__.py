@@ -1,0 +1,1 @@
+"""The agent as a process: its command, its loop, and the parent that forks it."""

@@ -1,0 +1,99 @@
+"""The warm parent from which the `process` engine forks its agents, with their imports done.
+
+It is started as a module, with the arguments `FOLDER [ip]`, and answers each line of standard input
+with one line: `start` with a new agent's process id, and `poll` with `PID:STATE` for each agent
+whose state has changed (`stopped`, `running`, or an exit code, negative for a signal). Only `poll`
+reaps children, so an id is never reused before the coordinator has heard of its end.
+
+When standard input closes, the run is over or the coordinator is dead: the spawner kills its
+agents and removes FOLDER, which holds their sockets and their standard error.
+"""
+
+import contextlib
+import gc
+import importlib
+import os
+import signal
+import sys
+
+from node_agent.process import cpu_scheduling
+from node_agent.process.loop import serve
+from node_agent.sockets.transport import Transport
+from node_agent.sockets.zmq_socket import raise_file_limit
+
+_WAIT_S = 600
+
+
+def _become_agent(folder: str) -> int:
+    name = str(os.getpid())
+    log = os.open(f"{folder}/{name}.log", os.O_RDWR | os.O_CREAT, 0o600)
+    for stream in (0, 1, 2):
+        os.dup2(log, stream)
+    os.close(log)
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+    with contextlib.suppress(OSError), open("/proc/self/comm", "w") as title:
+        title.write("bpmesh-agent")
+    endpoint = f"ipc://{folder}/{name}"
+    transport = Transport(f"ipc://{folder}/coordinator", endpoint, None)
+    cpu_scheduling.queue_last()
+    return serve(transport, name, endpoint, _WAIT_S, trusting=True, ip="ip" in sys.argv[2:])
+
+
+def _start(folder: str, children: set[int]) -> str:
+    try:
+        pid = os.fork()
+    except OSError as error:
+        return f"cannot fork: {error.strerror}"
+    if pid == 0:
+        status = 1
+        try:
+            status = _become_agent(folder)
+        except BaseException as error:
+            sys.excepthook(type(error), error, error.__traceback__)
+        finally:
+            os._exit(status)
+    children.add(pid)
+    return str(pid)
+
+
+def _poll(children: set[int]) -> str:
+    changes = []
+    while children:
+        pid, status = os.waitpid(-1, os.WNOHANG | os.WUNTRACED | os.WCONTINUED)
+        if not pid:
+            break
+        if os.WIFSTOPPED(status) or os.WIFCONTINUED(status):
+            changes.append(f"{pid}:{'stopped' if os.WIFSTOPPED(status) else 'running'}")
+        else:
+            children.remove(pid)
+            changes.append(f"{pid}:{os.waitstatus_to_exitcode(status)}")
+    return " ".join(changes)
+
+
+def main(folder: str) -> None:
+    children: set[int] = set()
+    raise_file_limit()
+    # A group that loses its parent while a member is paused gets a hang-up. We must still clean up.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    if "ip" in sys.argv[2:]:
+        importlib.import_module("node_agent.ip.polling")
+    else:  # Not in real time, where a woken agent should run at once.
+        cpu_scheduling.never_preempt()
+    gc.freeze()  # The collector would otherwise copy every shared page that it visits.
+    try:
+        for line in sys.stdin:
+            answer = _start(folder, children) if line == "start\n" else _poll(children)
+            os.write(1, f"{answer}\n".encode())
+    finally:
+        for pid in children:
+            os.kill(pid, signal.SIGKILL)
+        for pid in children:
+            os.waitpid(pid, 0)
+        import shutil
+
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

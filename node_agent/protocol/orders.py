@@ -1,0 +1,154 @@
+"""The messages from the coordinator to an agent."""
+
+from node_agent.protocol.messages import Natural, Packets, Positive, Record
+from node_agent.protocol.rule_names import Backlog, Bias, FromPolicy, Selection
+
+
+class Link(Record, frozen=True):
+    """One of an agent's own outgoing links."""
+
+    target: Natural
+    rate: float
+    zone: frozenset[Natural]
+    """Another link conflicts with this one when one of its ends is here."""
+    rivals: frozenset[Natural]
+    """The other nodes that are the source of such a link."""
+
+
+class Protocol(Record, frozen=True):
+    """The keys of `[control]` that a device acts on. None is no limit."""
+
+    bids: Positive | None = None
+    rounds: Positive | None = None
+    hello_slots: Positive = 1
+    tolerance: Natural = 0
+    compact: bool = False
+    reports_may_lack: bool = False
+    """A neighbor that is there may go unheard in a slot."""
+
+
+class ControlLoss(Record, frozen=True):
+    """Which control frames are lost. The radio applies it, and the core never sees it."""
+
+    seed: Natural
+    chances: dict[Natural, float]
+    """Of hearing each peer in a slot."""
+
+
+class PolicyFile(Record, frozen=True):
+    """Code, which a device runs only if it trusts the coordinator."""
+
+    name: str
+    source: str
+    most_backlog: Natural
+    """A greater one could make a utility outgrow 64 bits."""
+
+
+class IpPlan(Record, frozen=True):
+    """How the node's programs reach its agent."""
+
+    keeper: str | None
+    """The socket that hands out TUN devices. Without one, the agent makes its own."""
+    hosts_file: str
+    """For an agent that makes its own."""
+    nodes: Positive
+    mtu: Positive
+    first_flow: Natural
+    """The flows before it are generated."""
+    resequence_s: float
+
+
+class Welcome(Record, frozen=True, tag=16):
+    """An identity, and all that the device knows at birth. It replaces any earlier one."""
+
+    node: Natural
+    links: list[Link]
+    neighbors: frozenset[Natural]
+    takes: frozenset[Natural]
+    """The destinations whose packets end here: this node, and the sinks that it is a member of."""
+    selection: Selection | FromPolicy
+    bias: Bias | FromPolicy
+    mean_rate: float
+    max_rate: float
+    silent_slots: Positive | None
+    """A neighbor is given up after so many. None turns healing off."""
+    control: Protocol = Protocol()
+    fading: ControlLoss | None = None
+    buffer: Positive | None = None
+    backlog: Backlog | FromPolicy = "length"
+    policy: PolicyFile | None = None
+    host: IpPlan | None = None
+    moves: bool = False
+    """Then `neighbors` is for the radio alone, and the core finds out who is there."""
+
+    @property
+    def peers(self) -> frozenset[int]:
+        """Everyone that this node may exchange a message with. The relation is symmetric."""
+        return self.neighbors.union(*(link.rivals for link in self.links))
+
+
+class Open(Record, frozen=True, tag=17):
+    slot: int
+    rates: list[Natural]
+    """Of the agent's links, in the order of `Welcome.links`."""
+    arrivals: list[Packets]
+    absent: list[Natural]
+    """The peers from which no message will come in this slot."""
+    cut: list[Natural]
+    """The radio neighbors from which no report will come, though their bids are heard."""
+    addresses: dict[Natural, str | None]
+    """The peers' endpoints that are new to this agent; None for one that is gone."""
+    failed: tuple[Natural, ...] = ()
+    """The senders, to or from this node, whose transmission failed in its last slot."""
+
+
+class Wake(Open, frozen=True, tag=22):
+    """Opens a slot where agents sleep. Its own fields are for the radio alone."""
+
+    slept: Natural = 0
+    """The slots that it has slept through, straight after its last one."""
+    awake: tuple[Natural, ...] = ()
+    """The radio neighbors that get this slot opened too."""
+    holders: tuple[Natural, ...] = ()
+    """The peers that hold packets, and so may bid."""
+
+
+class PeerLost(Record, frozen=True, tag=18):
+    """No further message will come from `peer` in the open slot."""
+
+    peer: Natural
+
+
+class Ping(Record, frozen=True, tag=19):
+    """Is answered by a hello."""
+
+
+class Stop(Record, frozen=True, tag=20):
+    """The run is over."""
+
+
+class Probe(Record, frozen=True, tag=21):
+    """Knock at these peers' endpoints, in the name of `node`."""
+
+    node: Natural
+    addresses: dict[Natural, str]
+
+
+class GotThrough(Record, frozen=True, tag=23):
+    """What this neighbor sent in the slot that has just closed got through."""
+
+    slot: int
+    sender: Natural
+
+
+class Moved(Record, frozen=True, tag=24):
+    """The parts of the welcome that movement has changed. It comes ahead of an `Open`."""
+
+    links: list[Link]
+    neighbors: frozenset[Natural]
+    fading: ControlLoss | None
+    steady: bool
+    """The links and their rates are those of the update before."""
+
+
+Order = Welcome | Open | Wake | PeerLost | Ping | Stop | Probe | GotThrough | Moved

@@ -1,0 +1,38 @@
+"""A device's three routing rules: each is built in, or is the policy's."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from node_agent.protocol.orders import Link, Welcome
+from node_agent.routing.backlogs import AGE_RULES, AgingQueues, GrowingQueues
+from node_agent.routing.bias import link_weight
+from node_agent.routing.queues import Queues
+from node_agent.routing.selection import RULES, LinkState, Offer
+
+
+class Rules(NamedTuple):
+    select: Callable[[LinkState], Offer]
+    weigh: Callable[[Link], int]
+    queues: Queues
+
+
+def make_rules(welcome: Welcome) -> Rules:
+    policy = None
+    if welcome.policy is not None:
+        from node_agent.routing.policy import Policy
+
+        policy = Policy(welcome.policy)
+
+    select = policy.offer if policy and welcome.selection == "policy" else RULES[welcome.selection]
+    rates = welcome.mean_rate, welcome.max_rate
+
+    def weigh(link: Link) -> int:
+        if policy and welcome.bias == "policy":
+            return policy.weight(link.target, link.rate, *rates)
+        return link_weight(welcome.bias, link.rate, *rates)
+
+    if policy and welcome.backlog == "policy":
+        return Rules(select, weigh, AgingQueues(policy.backlog))
+    if welcome.backlog in AGE_RULES:
+        return Rules(select, weigh, AgingQueues(AGE_RULES[welcome.backlog]))
+    return Rules(select, weigh, GrowingQueues() if welcome.backlog == "expq" else Queues())

@@ -1,0 +1,1 @@
+"""Step 3: which links send. Each scheduler has one file."""

@@ -1,0 +1,1 @@
+"""ZeroMQ: connections, endpoints and keys."""

@@ -1,0 +1,93 @@
+"""Endpoints: their form, who can reach them, and the addresses behind host names."""
+
+import ipaddress
+import socket
+from typing import Any
+
+from node_agent.sockets.security import AccessError
+
+BESIDE_COORDINATOR = "tcp://*:"
+"""Begins an advertised endpoint on the coordinator's host, by whichever address one reaches it."""
+
+
+def split_tcp(endpoint: str) -> tuple[str, str]:
+    """The host, less the brackets of an IPv6 address, and the port."""
+    host, _, port = endpoint.removeprefix("tcp://").rpartition(":")
+    valid_port = port == "*" or (port.isascii() and port.isdigit() and int(port) < 65536)
+    if not (endpoint.startswith("tcp://") and host and valid_port):
+        raise AccessError(f"{endpoint}: not an endpoint: expected tcp://HOST:PORT or ipc://PATH")
+    if host[0] + host[-1] == "[]" and ":" in host and _address(host[1:-1]):
+        return host[1:-1], port
+    if set(host) & set("[:]"):
+        raise AccessError(f"{endpoint}: not an endpoint: write IPv6 as in tcp://[::1]:5550")
+    return host, port
+
+
+def join_tcp(host: str, port: str) -> str:
+    return f"tcp://[{host}]:{port}" if ":" in host else f"tcp://{host}:{port}"
+
+
+def is_local(endpoint: str) -> bool:
+    """Whether its form alone shows that no other host can reach it."""
+    if endpoint.startswith("ipc://"):
+        return True
+    host, _ = split_tcp(endpoint)
+    address = _address(host)
+    return host == "localhost" or (address is not None and address.is_loopback)
+
+
+def is_wildcard(endpoint: str) -> bool:
+    host = "" if endpoint.startswith("ipc://") else split_tcp(endpoint)[0]
+    return host == "*" or ((address := _address(host)) is not None and address.is_unspecified)
+
+
+def check_exposure(endpoint: str, protected: bool) -> None:
+    """Refuse an endpoint beyond this machine unless a key or a private network protects it."""
+    if not (is_local(endpoint) or protected):
+        raise AccessError(
+            f"{endpoint}: beyond loopback a shared key is required: give --key FILE "
+            "(`bpmesh key FILE` makes one)"
+        )
+
+
+def resolve(endpoint: str) -> str:
+    """With an address for its host: of IPv4, if the name has one. Raises `OSError` if it has none.
+
+    ZeroMQ would look a name up in one family only, and never try the other.
+    """
+    if endpoint.startswith("ipc://"):
+        return endpoint
+    host, port = split_tcp(endpoint)
+    name = host.encode(errors="replace")  # As bytes, a malformed name is merely an unknown one.
+    try:
+        found = socket.getaddrinfo(name, 0, socket.AF_INET)
+    except socket.gaierror:
+        found = socket.getaddrinfo(name, 0, socket.AF_INET6)
+    return join_tcp(_numeric(found[0][4]), port)
+
+
+def facing(endpoint: str) -> str:
+    """A free port on the address by which this host reaches a resolved tcp endpoint."""
+    host, _ = split_tcp(endpoint)
+    family, kind, _, _, address = socket.getaddrinfo(host, 9, type=socket.SOCK_DGRAM)[0]
+    with socket.socket(family, kind) as probe:
+        probe.connect(address)  # Only chooses a route: nothing is sent.
+        return join_tcp(_numeric(probe.getsockname()), "*")
+
+
+def everywhere() -> str:
+    """A free port on all addresses of this host."""
+    return "tcp://[::]:*" if socket.has_dualstack_ipv6() else "tcp://0.0.0.0:*"
+
+
+def _numeric(address: Any) -> str:
+    """The host of a socket address, with the interface of a link-local one."""
+    return socket.getnameinfo(address, socket.NI_NUMERICHOST | socket.NI_NUMERICSERV)[0]
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        address = ipaddress.ip_address(host)
+    except ValueError:
+        return None
+    return getattr(address, "ipv4_mapped", None) or address

@@ -1,0 +1,153 @@
+"""An agent's connections: one socket, bound for its peers and connected to each of them."""
+
+import contextlib
+import os
+import struct
+import time
+from collections.abc import Iterable
+
+import zmq
+
+from node_agent.driver.dispatcher import Dispatcher
+from node_agent.driver.outbox import COORDINATOR
+from node_agent.sockets.endpoints import BESIDE_COORDINATOR, resolve
+from node_agent.sockets.security import AccessError, Key
+from node_agent.sockets.zmq_socket import MORE, Router, receive_part, send_part
+
+IDLE_MS = 1000
+_NOWHERE = b"n" + os.urandom(7)
+
+_REFUSED = (
+    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
+)
+
+
+class Transport:
+    __slots__ = (
+        "_connections",
+        "_coordinator",
+        "_coordinator_connection",
+        "_endpoints",
+        "_events",
+        "_familiar",
+        "_lost_at",
+        "_socket",
+        "ever_connected",
+        "refused",
+        "router",
+    )
+
+    def __init__(self, coordinator: str, listen: str, key: Key | None) -> None:
+        """The coordinator's endpoint must be resolved: ZeroMQ's events tell it by its address."""
+        self.router = Router(listen, key, {zmq.RCVTIMEO: IDLE_MS})
+        self.ever_connected = False
+        self.refused = False
+        self._socket = self.router.socket
+        self._coordinator = coordinator.encode()
+        self._lost_at: float | None = time.monotonic()
+        self._endpoints = {COORDINATOR: coordinator}
+        self._connections: dict[int, bytes] = {}
+        """By peer. A connection is made when it is first needed."""
+        self._familiar: set[bytes] = set()
+        """Connections that speak our protocol, and are spared the slow check for further parts."""
+
+        events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | _REFUSED
+        self._socket.monitor("inproc://events", events)
+        self._events = self._socket.context.socket(zmq.PAIR)
+        self._events.rcvhwm = 0  # A full queue of events would block ZeroMQ's I/O thread.
+        self._events.connect("inproc://events")
+        if key is not None:
+            key.call(self._socket)
+        try:
+            self._connect(COORDINATOR, coordinator)
+        except zmq.ZMQError as error:
+            self.close()
+            raise AccessError(f"{coordinator}: cannot connect: {error.strerror}") from None
+        self._coordinator_connection = self._connections[COORDINATOR]
+
+    def send(self, peers: Iterable[int], frame: bytes) -> None:
+        socket, connections = self._socket, self._connections
+        for peer in peers:
+            try:
+                send_part(socket, connections.get(peer) or self._dial(peer), MORE)
+            except zmq.ZMQError as error:
+                if error.errno != zmq.EHOSTUNREACH:  # The coordinator tells of a peer that is gone.
+                    raise
+            else:
+                send_part(socket, frame)
+
+    def deliver(self, device: Dispatcher, once: bool = False) -> None:
+        """Hand frames to the device until it stops, or until none has come for `IDLE_MS`."""
+        socket, familiar, coordinator = self._socket, self._familiar, self._coordinator_connection
+        from_peer = device.from_peer
+        while True:
+            try:
+                connection = receive_part(socket)
+            except zmq.Again:
+                return
+            if connection == coordinator:
+                device.from_coordinator(receive_part(socket))
+                if device.stopped:
+                    return
+            elif connection in familiar:
+                from_peer(receive_part(socket))
+            elif from_peer(self.router.receive_rest()):
+                familiar.add(connection)
+            if once:
+                return
+
+    def locate(self, peer: int, endpoint: str | None) -> None:
+        old = self._endpoints.pop(peer, None)
+        if self._connections.pop(peer, None) and old is not None:
+            with contextlib.suppress(zmq.ZMQError):  # ZeroMQ may have dropped it already.
+                self._socket.disconnect(old)
+            # Where nodes move, these two would grow with every peer that has come and gone.
+            self._familiar.clear()
+            self.seconds_alone()  # This drains the queue of events.
+        if endpoint is not None:
+            if endpoint.startswith(BESIDE_COORDINATOR):
+                host = self._endpoints[COORDINATOR].rpartition(":")[0]
+                endpoint = f"{host}:{endpoint.removeprefix(BESIDE_COORDINATOR)}"
+            self._endpoints[peer] = endpoint
+
+    def seconds_alone(self) -> float:
+        """For how long there has been no connection to the coordinator; 0 while there is one."""
+        while self._events.poll(0):
+            header, endpoint = self._events.recv_multipart()
+            if endpoint != self._coordinator:
+                continue
+            (event,) = struct.unpack_from("=H", header)
+            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                self._lost_at, self.ever_connected = None, True
+            elif event != zmq.EVENT_DISCONNECTED:
+                self.refused = True
+            elif self._lost_at is None:
+                self._lost_at = time.monotonic()
+        return 0.0 if self._lost_at is None else time.monotonic() - self._lost_at
+
+    def close(self, linger_ms: int = 0) -> None:
+        self._socket.disable_monitor()
+        self._events.close(0)
+        self.router.close(linger_ms)
+
+    def _dial(self, peer: int) -> bytes:
+        """A peer without a usable endpoint gets the name of no connection, and so no frames."""
+        self._connections[peer] = _NOWHERE
+        if endpoint := self._endpoints.get(peer):
+            with contextlib.suppress(AccessError, zmq.ZMQError):
+                with contextlib.suppress(OSError):  # ZeroMQ goes on asking for an unknown name.
+                    endpoint = self._endpoints[peer] = resolve(endpoint)
+                self._connect(peer, endpoint)
+        return self._connections[peer]
+
+    def _connect(self, peer: int, endpoint: str) -> None:
+        # Naming the connection lets frames queue for it before it is established. ZeroMQ aborts
+        # if the name is in use, so it is one that no stranger can have chosen.
+        connection = b"c" + os.urandom(7)
+        self._socket.set(zmq.CONNECT_ROUTING_ID, connection)
+        self._socket.set(zmq.IPV6, endpoint.startswith("tcp://["))
+        self._socket.connect(endpoint)
+        self._connections[peer] = connection
+        self._familiar.add(connection)
