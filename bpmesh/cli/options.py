@@ -9,11 +9,11 @@ from typing import Annotated, Any
 import typer
 
 from bpmesh.cli.terminal import complain
+from coordinator.formats.shape_names import names_a_shape
+from coordinator.formats.topology_keys import SOURCES
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.toml import parse_value
 from coordinator.world.scenario import Scenario
-from coordinator.world.topology.settings import SOURCES
-from coordinator.world.topology.shape_names import names_a_shape
 
 ScenarioFile = Annotated[
     Path | None,

@@ -15,8 +15,7 @@ from coordinator.world.scenario import Interference, Scenario
 
 if TYPE_CHECKING:
     from coordinator.world.interference import Nearness
-    from coordinator.world.mesh import Floats, Ints, Mesh
-    from coordinator.world.topology.listing import Reading
+    from coordinator.world.mesh import Floats, Ints, Mesh, Reading
 
 _EXPORTS = {".json": "node-link", ".netjson": "netjson", ".graphml": "graphml"}
 _PICTURES = (".png", ".svg", ".pdf")

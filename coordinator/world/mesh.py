@@ -1,11 +1,14 @@
 """The connectivity graph, as every engine sees it."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+
+from coordinator.formats.listing import FileFlow
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -93,3 +96,20 @@ class Mesh:
             neighbors[low].append(high)
             neighbors[high].append(low)
         return neighbors
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A mesh, and how it relates to its file."""
+
+    mesh: Mesh
+    format: str
+    nodes: int
+    """Different nodes in the file."""
+    links: int
+    """Different pairs of nodes that the file links."""
+    parts: tuple[int, ...]
+    """The sizes of the strongly connected parts of the usable links, largest first."""
+    absent: Mapping[str, str] = field(default_factory=dict)
+    """For names in the file that are not ids in the mesh: why not."""
+    flows: tuple[FileFlow, ...] = ()

@@ -5,10 +5,10 @@ import shlex
 from pathlib import Path
 from typing import Any
 
+from coordinator.formats.topology_keys import Topology
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.toml import read_toml
 from coordinator.world.topology import read_topology
-from coordinator.world.topology.settings import Topology
 
 _TOPOLOGY_SUFFIXES = {".json", ".graphml", ".gml", ".gexf", ".dot", ".mat", ".edgelist"}
 

@@ -15,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from coordinator.formats.topology_keys import Topology
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.schema import File, Listed, Name, Table, Word, explain
@@ -25,7 +26,6 @@ from coordinator.world.other_inputs import read_scenario_keys
 from coordinator.world.settings.control import Control
 from coordinator.world.settings.mobility import Mobility
 from coordinator.world.settings.traffic import SinkTable, Traffic, name_flow
-from coordinator.world.topology.settings import Topology
 from node_agent.protocol.rule_names import Backlog, Bias, Selection
 
 FORMAT = 1

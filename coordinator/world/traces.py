@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from coordinator.formats.listing import END_ALIASES
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.sheet import open_table
 from coordinator.world.mesh import Ints, Mesh
-from coordinator.world.topology.lookup import END_ALIASES, NO_NAMES, find
+from coordinator.world.topology.lookup import NO_NAMES, find
 
 _RATE_COLUMNS = ("slot", "source", "target", "rate")
 _ARRIVAL_COLUMNS = ("slot", "flow", "packets")

@@ -14,12 +14,11 @@ from coordinator.world.channels import Draws, pathloss
 from coordinator.world.channels.shadowing import Shadowing
 from coordinator.world.channels.trace import RateTrace
 from coordinator.world.interference import Nearness, interference_notes, link_rivals, nearness
-from coordinator.world.mesh import Ints, Mesh
+from coordinator.world.mesh import Ints, Mesh, Reading
 from coordinator.world.policy import CheckedPolicy, Rules, read_policy, rules_of
 from coordinator.world.random_streams import Stream
 from coordinator.world.scenario import Channel, Scenario
 from coordinator.world.topology import read_topology
-from coordinator.world.topology.listing import Reading
 from coordinator.world.traces import read_arrival_trace, read_rate_trace
 from coordinator.world.traffic.flows import ArrivalTrace, Flow, PoissonArrivals, make_flows
 from coordinator.world.traffic.sinks import Sinks, make_sinks, members

@@ -2,19 +2,19 @@
 
 import numpy as np
 
+from coordinator.formats.listing import Remarks
+from coordinator.formats.topology import read_listing
+from coordinator.formats.topology_keys import SOURCES
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.text import naming
 from coordinator.world.mesh import Floats
 from coordinator.world.mobility.motion import Motion
-from coordinator.world.mobility.readers import read_trace
+from coordinator.world.mobility.trace import read_trace
 from coordinator.world.mobility.waypoint import RandomWaypoint
 from coordinator.world.scenario import Scenario
 from coordinator.world.settings.mobility import Mobility, bounds
 from coordinator.world.topology import read_topology
-from coordinator.world.topology.listing import Remarks
 from coordinator.world.topology.random_mesh import square_side
-from coordinator.world.topology.readers import read_listing
-from coordinator.world.topology.settings import SOURCES
 from coordinator.world.topology.sifting.node_list import NodeList
 from coordinator.world.topology.sifting.positions import read_positions
 
@@ -45,14 +45,14 @@ def _traced(scenario: Scenario, mobility: Mobility) -> Motion:
     for key in SOURCES:
         if getattr(scenario.topology, key) is not None:
             raise scenario.error(f"topology.{key}", "the nodes come from mobility.file; remove it")
-    trace, _, notes, warnings = read_trace(mobility.file, scenario.encoding)
+    trace = read_trace(mobility.file, scenario.encoding)
     if len(trace.ids) < 2:
         raise InputError(f"{mobility.file}: has one node, and a mesh needs two")
-    start_s = mobility.start_s or 0.0
+    start_s, notes = mobility.start_s or 0.0, trace.notes
     if mobility.start_s is None and trace.start_s > _LATE_START_S:
         start_s = trace.start_s
         notes += (f"slot 0 is at {start_s:.15g} s, where it begins; mobility.start_s changes that",)
-    lines = tuple(f"In {mobility.file.name}: {line}." for line in notes + warnings)
+    lines = tuple(f"In {mobility.file.name}: {line}." for line in notes + trace.warnings)
     return Motion(scenario, trace, scenario.topology.range, start_s, lines)
 
 

@@ -1,9 +1,15 @@
 """Recorded movement: straight legs between waypoints, whichever format they came from."""
 
+from pathlib import Path
+
 import numpy as np
 
-from coordinator.world.mesh import Floats, Ints
+from coordinator.formats.movement import read_waypoints
+from coordinator.formats.movement.waypoints import Waypoints
+from coordinator.inputs.text import naming
+from coordinator.world.mesh import Floats
 from coordinator.world.mobility.movement import Movement
+from coordinator.world.topology.geometry import projected
 
 
 class Trace(Movement):
@@ -15,9 +21,16 @@ class Trace(Movement):
 
     duration_s: float
 
-    def __init__(self, ids: list[str], nodes: Ints, times: Floats, points: Floats) -> None:
-        """Waypoints are sorted by node, then time. Every node has one, and not all are NaN."""
-        self.ids = ids
+    def __init__(self, found: Waypoints) -> None:
+        ids, rows = found.in_order()
+        nodes, times, points = rows[:, 0], rows[:, 1], rows[:, 2:4].copy()
+        if found.geographic:
+            points = projected(points[:, ::-1])
+            found.notes.append(
+                "longitude and latitude are projected to metres east and north of their middle"
+            )
+        self.ids, self.format = ids, found.format
+        self.notes, self.warnings = tuple(found.notes), tuple(found.warnings)
         self._nodes = np.arange(len(ids))
         self._first = np.searchsorted(nodes, self._nodes)
         # numpy orders complex numbers by their real part first, so one search serves all nodes.
@@ -38,3 +51,8 @@ class Trace(Movement):
         share = (seconds - times[leg]) / (times[leg + 1] - times[leg])
         positions[moving] += share[:, None] * (self._points[leg + 1] - self._points[leg])
         return positions
+
+
+def read_trace(path: Path, encoding: str | None = None) -> Trace:
+    with naming(path):
+        return Trace(read_waypoints(path, encoding))

@@ -4,11 +4,11 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from coordinator.formats.shape_names import parse_shape
+from coordinator.formats.topology_keys import DEFAULT_NODES, Topology
 from coordinator.inputs.text import naming
+from coordinator.world.mesh import Reading
 from coordinator.world.random_streams import Stream
-from coordinator.world.topology.listing import Reading
-from coordinator.world.topology.settings import DEFAULT_NODES, Topology
-from coordinator.world.topology.shape_names import parse_shape
 from coordinator.world.topology.shapes import shaped_mesh
 
 
@@ -24,7 +24,7 @@ def read_topology(topology: Topology, seed: int, encoding: str | None = None) ->
         mesh = shaped_mesh(parse_shape(topology.shape), topology.peak_rate)
         return Reading(mesh, "shape", mesh.nodes, mesh.links // 2, (mesh.nodes,))
 
-    from coordinator.world.topology.readers import read_listing
+    from coordinator.formats.topology import read_listing
     from coordinator.world.topology.sifting.normalize import normalize
 
     with naming(topology.file or "topology.graph"), _collector_paused():

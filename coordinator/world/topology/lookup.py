@@ -8,15 +8,6 @@ from coordinator.inputs.values import as_name, without_point
 
 NO_NAMES: Mapping[str, str] = MappingProxyType({})
 
-END_ALIASES = {
-    **dict.fromkeys(["src", "from", "u", "node1", "node_1", "node_a", "source_id"], "source"),
-    **dict.fromkeys(["dst", "to", "v", "node2", "node_2", "node_b", "target_id"], "target"),
-    **dict.fromkeys(["dest", "destination", "tonodeid", "to_node", "target_node"], "target"),
-    **dict.fromkeys(["fromnodeid", "from_node", "source_node", "endnodes_1"], "source"),
-    "endnodes_2": "target",  # As MATLAB writes a graph's table of edges.
-}
-"""Other names that tables and files have for the two ends of a link."""
-
 
 def find(
     name: str, index: Mapping[str, int], noun: str, absent: Mapping[str, str] = NO_NAMES

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from coordinator.formats.shape_names import Shape
 from coordinator.world.mesh import Mesh
-from coordinator.world.topology.shape_names import Shape
 
 
 def shaped_mesh(shape: Shape, rate: float) -> Mesh:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from coordinator.formats.listing import END_ALIASES
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError, suggest
 from coordinator.inputs.schema import explain
@@ -11,7 +12,6 @@ from coordinator.inputs.sheet import Sheet, open_table
 from coordinator.inputs.values import as_name, shown
 from coordinator.world.mesh import Mesh
 from coordinator.world.settings.traffic import ListedFlow
-from coordinator.world.topology.lookup import END_ALIASES
 
 _ALIASES = {
     **{alias: end.replace("target", "destination") for alias, end in END_ALIASES.items()},

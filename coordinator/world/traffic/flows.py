@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from coordinator.formats.listing import FileFlow
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError
 from coordinator.world.mesh import Ints, Mesh
 from coordinator.world.random_streams import Stream
 from coordinator.world.scenario import Scenario
 from coordinator.world.settings.traffic import Kind, ListedFlow, flow_name, flow_place
-from coordinator.world.topology.listing import FileFlow
 from coordinator.world.topology.lookup import NO_NAMES, find
 from coordinator.world.traffic.flow_table import read_flow_table
 from coordinator.world.traffic.sinks import Sinks, find_destination, members

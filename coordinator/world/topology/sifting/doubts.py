@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coordinator.formats.link_kinds import RADIO, UNTYPED
+from coordinator.formats.topology_keys import Topology
 from coordinator.inputs.values import count, shown
 from coordinator.world.mesh import Ints, Mesh
-from coordinator.world.topology.settings import Topology
-from coordinator.world.topology.sifting.link_kinds import RADIO, UNTYPED
 from coordinator.world.topology.sifting.node_list import NodeList
-from coordinator.world.topology.sifting.sieve import Material, Sieve, undirected
+from coordinator.world.topology.sifting.sieve import FileMesh, Sieve, undirected
 
 _MOST_NEIGHBORS = 50
 _HUB_FACTOR = 5
@@ -19,36 +19,36 @@ _MOST_STRETCH = 1.05
 
 
 def doubts(
-    material: Material, sieve: Sieve, topology: Topology, mesh: Mesh, kept: Ints
+    found: FileMesh, sieve: Sieve, topology: Topology, mesh: Mesh, kept: Ints
 ) -> Iterator[str]:
-    yield from _tunnels(material, sieve, topology)
-    yield from _case_twins(material.listed)
-    if moved := material.listed.moved:
+    yield from _tunnels(found, sieve, topology)
+    yield from _case_twins(found.listed)
+    if moved := found.listed.moved:
         name, (first, second) = next(iter(moved.items()))
         yield (
             f"{shown(name)} has two positions, in {first} and {second}, and the first holds"
             f"{_and_more(len(moved), 'id')}; if they are two nodes, give each an id of its own"
         )
-    if material.positions.geographic:
-        yield from _stretch(material, topology, mesh, kept)
+    if found.positions.geographic:
+        yield from _stretch(found, topology, mesh, kept)
 
 
-def _tunnels(material: Material, sieve: Sieve, topology: Topology) -> Iterator[str]:
-    radio = RADIO | {UNTYPED} if material.listing.freifunk else RADIO
-    ends = undirected([material.ends[n] for n in sieve.usable if material.kinds[n] in radio])
+def _tunnels(found: FileMesh, sieve: Sieve, topology: Topology) -> Iterator[str]:
+    radio = RADIO | {UNTYPED} if found.listing.freifunk else RADIO
+    ends = undirected([found.ends[n] for n in sieve.usable if found.kinds[n] in radio])
     if not len(ends):
         return
     degree = np.bincount(ends.ravel())
     most = max(_MOST_NEIGHBORS, _HUB_FACTOR * int(np.median(degree[degree > 0])))
     if degree.max() > most and topology.max_degree is None:
-        hub = list(material.listed.index)[degree.argmax()]
+        hub = list(found.listed.index)[degree.argmax()]
         yield (
             f"{shown(hub)} has {degree.max():,} radio links, which look like tunnels"
             f"{_and_more(int((degree > most).sum()), 'node')}; "
             f"topology.max_degree={most} leaves them out"
         )
-    if material.positions.geographic and topology.max_length is None:
-        lengths = material.positions.distances(ends)
+    if found.positions.geographic and topology.max_length is None:
+        lengths = found.positions.distances(ends)
         if far := int((lengths > _LONGEST_METRES).sum()):
             yield (
                 f"it has {count(far, 'radio link')} of up to {np.nanmax(lengths) / 1000:,.0f} km, "
@@ -71,8 +71,8 @@ def _case_twins(listed: NodeList) -> Iterator[str]:
         )
 
 
-def _stretch(material: Material, topology: Topology, mesh: Mesh, kept: Ints) -> Iterator[str]:
-    on_ground = material.positions.distances(kept[mesh.undirected[0]])
+def _stretch(found: FileMesh, topology: Topology, mesh: Mesh, kept: Ints) -> Iterator[str]:
+    on_ground = found.positions.distances(kept[mesh.undirected[0]])
     measurable = on_ground > 1
     stretch = (mesh.lengths[measurable] / on_ground[measurable]).max(initial=1)
     if stretch > _MOST_STRETCH:

@@ -4,11 +4,11 @@ import itertools
 import math
 from dataclasses import dataclass
 
+from coordinator.formats.link_kinds import is_type
+from coordinator.formats.listing import Attributes, Listing, Remarks, as_float, word
+from coordinator.formats.topology_keys import Metric, Topology
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError, suggest
-from coordinator.world.topology.listing import Attributes, Listing, Remarks, as_float, word
-from coordinator.world.topology.settings import Metric, Topology
-from coordinator.world.topology.sifting.link_kinds import is_type
 
 TO_DRAW = math.nan
 """The rate of a link for which the file gives none."""
@@ -122,7 +122,7 @@ def choose_measure(listing: Listing, topology: Topology, remarks: Remarks) -> Me
 
 
 def _etx_scale(costs: list[float], remarks: Remarks) -> float:
-    """Scaled costs are whole, and none is below the scale, other than a cable's."""
+    """1024 if the costs look like olsrd's: all whole, and 1000 or more except on cables."""
     radio = {cost for cost in costs if cost not in _SCALED_ETHERNET_ETX}
     if any(cost % 1 for cost in costs) or min(radio, default=0) < 1000 or radio == {BROKEN_ETX}:
         return 1

@@ -1,18 +1,10 @@
 """A file's nodes, each once, in the order in which they first appear."""
 
+from coordinator.formats.listing import Attributes, Link, Listing, Node, Remarks, as_float, word
+from coordinator.formats.topology_keys import Topology
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError, suggest
 from coordinator.inputs.values import as_name, count, shown, tidy
-from coordinator.world.topology.listing import (
-    Attributes,
-    Link,
-    Listing,
-    Node,
-    Remarks,
-    as_float,
-    word,
-)
-from coordinator.world.topology.settings import Topology
 
 _FALSE = ("false", "0", "0.0", "no")
 _UP_FLAGS = ("is_online", "online", "up", "active", "enabled")

@@ -7,35 +7,30 @@ direction, and one strongly connected part is kept. What then looks wrong gets a
 import numpy as np
 from numpy.typing import NDArray
 
+from coordinator.formats.link_kinds import ETHERNET, UNTYPED, kinds_of, read_directions
+from coordinator.formats.listing import Listing, Remarks
+from coordinator.formats.topology_keys import Topology
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.text import naming
 from coordinator.inputs.values import count
-from coordinator.world.mesh import Floats, Mesh
-from coordinator.world.topology.listing import Listing, Reading, Remarks, share
+from coordinator.world.mesh import Floats, Mesh, Reading
 from coordinator.world.topology.lookup import find
 from coordinator.world.topology.random_mesh import draw_rates
-from coordinator.world.topology.settings import Topology
 from coordinator.world.topology.sifting.doubts import doubts
-from coordinator.world.topology.sifting.link_kinds import (
-    ETHERNET,
-    UNTYPED,
-    kinds_of,
-    read_directions,
-)
+from coordinator.world.topology.sifting.dropped_nodes import why_most_are_dropped
 from coordinator.world.topology.sifting.metrics import choose_measure
 from coordinator.world.topology.sifting.node_list import NodeList
 from coordinator.world.topology.sifting.positions import read_positions
-from coordinator.world.topology.sifting.remnant import remnant_warnings
-from coordinator.world.topology.sifting.sieve import Material, Sieve, undirected
+from coordinator.world.topology.sifting.sieve import FileMesh, Sieve, undirected
 from coordinator.world.topology.sifting.uplinks import uplinks
 
 
 def normalize(listing: Listing, topology: Topology, rng: np.random.Generator) -> Reading:
     listing.check_size()
     remarks = Remarks(assumed=list(listing.assumed))
-    material, unplaced = _material(listing, topology, remarks)
-    listed, positions, pairs = material.listed, material.positions, len(undirected(material.ends))
-    sieve = Sieve(material, topology, remarks)
+    found, unplaced = _interpret(listing, topology, remarks)
+    listed, positions, pairs = found.listed, found.positions, len(undirected(found.ends))
+    sieve = Sieve(found, topology, remarks)
     barred = dict.fromkeys(unplaced, "it has no position") | sieve.barred
     rates, (source, target) = sieve.rates, sieve.links.T
     inside, parts = _chosen_part(listed, sieve, topology, remarks)
@@ -54,10 +49,10 @@ def normalize(listing: Listing, topology: Topology, rng: np.random.Generator) ->
     links = len(mesh.undirected[0])
     if one_way := 2 * links - mesh.links:
         remarks.assumed.append(f"kept {count(one_way, 'one-way link')}")
-    remarks.warnings += remnant_warnings(material, sieve, topology, remarks, mesh.nodes)
-    remarks.warnings += doubts(material, sieve, topology, mesh, kept)
+    remarks.warnings += why_most_are_dropped(found, sieve, topology, remarks, mesh.nodes)
+    remarks.warnings += doubts(found, sieve, topology, mesh, kept)
     notes = remarks.lines(
-        f"Kept {share(mesh.nodes, len(listed.nodes), 'node')} and {share(links, pairs, 'link')}"
+        f"Kept {_share(mesh.nodes, len(listed.nodes), 'node')} and {_share(links, pairs, 'link')}"
     )
     reasons = barred | dict.fromkeys(cut_off, f"it is outside {part}")
     names = dict(zip(kept.tolist(), ids, strict=True))
@@ -67,7 +62,7 @@ def normalize(listing: Listing, topology: Topology, rng: np.random.Generator) ->
         if (one := listed.index[flow.source]) in names
         and (other := listed.index[flow.destination]) in names
     )
-    outlets = tuple(names[node] for node in sorted(uplinks(material, sieve) & names.keys()))
+    outlets = tuple(names[node] for node in sorted(uplinks(found, sieve) & names.keys()))
     return Reading(
         Mesh(ids, mesh.positions, mesh.source, mesh.target, rate, notes, outlets),
         listing.format,
@@ -79,7 +74,9 @@ def normalize(listing: Listing, topology: Topology, rng: np.random.Generator) ->
     )
 
 
-def _material(listing: Listing, topology: Topology, remarks: Remarks) -> tuple[Material, list[int]]:
+def _interpret(
+    listing: Listing, topology: Topology, remarks: Remarks
+) -> tuple[FileMesh, list[int]]:
     """Also the nodes that a range could not link, for want of a position."""
     listed = NodeList(listing, remarks)
     for link in listing.links:  # In the file's order, before any link is turned round.
@@ -102,7 +99,7 @@ def _material(listing: Listing, topology: Topology, remarks: Remarks) -> tuple[M
         for link, kind in zip(listing.links, kinds_of(listing.links), strict=True)
     ]
     ends = [listed.ends(link) for link in listing.links]
-    return Material(listing, listed, positions, measure, ends, kinds), unplaced
+    return FileMesh(listing, listed, positions, measure, ends, kinds), unplaced
 
 
 def _chosen_part(
@@ -133,3 +130,7 @@ def _with_drawn_rates(mesh: Mesh, rng: np.random.Generator, remarks: Remarks) ->
     which = "rates" if missing.all() else f"rates of {count(len(set(row[missing])), 'link')}"
     remarks.assumed.append(f"{which} are drawn from the seed")
     return np.where(missing, draw_rates(len(pairs), rng)[row], mesh.rate)
+
+
+def _share(kept: int, of: int, noun: str) -> str:
+    return f"{kept:,} of {count(of, noun)}" if kept < of else count(of, noun)

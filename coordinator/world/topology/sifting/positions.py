@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coordinator.formats.listing import Attributes, Link, Listing, Node, Remarks
+from coordinator.formats.topology_keys import Coordinates
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.values import count, shown
 from coordinator.world.mesh import Floats, Ints
 from coordinator.world.topology import geometry
-from coordinator.world.topology.listing import Attributes, Link, Listing, Node, Remarks
-from coordinator.world.topology.settings import Coordinates
 
 _DEGREES = {"latitude": 90, "longitude": 180}
 

@@ -9,14 +9,14 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from coordinator.formats import link_kinds
+from coordinator.formats.link_kinds import SUBNET
+from coordinator.formats.listing import Listing, Remarks
+from coordinator.formats.topology_keys import Topology
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.values import count
 from coordinator.world.mesh import Ints
-from coordinator.world.topology.listing import Listing, Remarks
-from coordinator.world.topology.settings import Topology
-from coordinator.world.topology.sifting import link_kinds
-from coordinator.world.topology.sifting.link_kinds import SUBNET
 from coordinator.world.topology.sifting.metrics import Measure
 from coordinator.world.topology.sifting.node_list import NodeList, is_down
 from coordinator.world.topology.sifting.positions import Positions
@@ -41,8 +41,8 @@ def strong_parts(nodes: int, ends: Ints) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class Material:
-    """A file's nodes and links, with all that is known about them whatever is left out."""
+class FileMesh:
+    """All of a file's nodes and links, interpreted, before any is left out."""
 
     listing: Listing
     listed: NodeList
@@ -53,14 +53,12 @@ class Material:
 
 
 class Sieve:
-    def __init__(self, material: Material, topology: Topology, remarks: Remarks) -> None:
-        self._material, self._topology, self._remarks = material, topology, remarks
+    def __init__(self, found: FileMesh, topology: Topology, remarks: Remarks) -> None:
+        self._found, self._topology, self._remarks = found, topology, remarks
         self.barred: dict[int, str] = {}
         """The nodes that cannot be in the mesh, each with the reason."""
-        self.unwanted = link_kinds.unwanted_kinds(
-            material.kinds, material.listing, topology, remarks
-        )
-        self.half_dead = 0
+        self.unwanted = link_kinds.unwanted_kinds(found.kinds, found.listing, topology, remarks)
+        self.zero_one_way = 0
         """Links that are one-way because the other direction has a rate of zero."""
         self._bar_nodes()
         radio = list(self._usable_links())
@@ -78,17 +76,17 @@ class Sieve:
 
     @cached_property
     def part(self) -> Ints:
-        return strong_parts(len(self._material.listed.nodes), self.links)
+        return strong_parts(len(self._found.listed.nodes), self.links)
 
     def _bar_nodes(self) -> None:
-        listed, topology, remarks = self._material.listed, self._topology, self._remarks
+        listed, topology, remarks = self._found.listed, self._topology, self._remarks
         if topology.down != "keep":
             down = [index for index, node in enumerate(listed.nodes) if is_down(node.attributes)]
             self.barred.update(dict.fromkeys(down, "it is offline"))
             remarks.left_out["offline node", ""] = len(down)
         subnets: set[int] = set()
         if SUBNET in self.unwanted:
-            links = list(zip(self._material.ends, self._material.kinds, strict=True))
+            links = list(zip(self._found.ends, self._found.kinds, strict=True))
             subnets = {target for (_, target), kind in links if kind == SUBNET}
             subnets -= {end for ends, kind in links if kind != SUBNET for end in ends}
             self.barred.update(dict.fromkeys(subnets, NOT_A_NODE))
@@ -101,34 +99,32 @@ class Sieve:
             listed.note_unlisted(remarks)
 
     def _usable_links(self) -> Iterator[int]:
-        material, left_out = self._material, self._remarks.left_out
+        found, left_out = self._found, self._remarks.left_out
         of_type = f"of type {link_kinds.named(self.unwanted - {SUBNET})}"
         if self.unwanted and self._topology.link_types is None:
             self._remarks.keeping.append(f"{link_kinds.KEEP_ALL} keeps links of every type")
-        for number, (source, target) in enumerate(material.ends):
+        for number, (source, target) in enumerate(found.ends):
             if source == target:
                 left_out["self loop", ""] += 1
-            elif material.kinds[number] in self.unwanted:
-                left_out["link", of_type] += material.kinds[number] != SUBNET
-            elif self._topology.down != "keep" and is_down(
-                material.listing.links[number].attributes
-            ):
+            elif found.kinds[number] in self.unwanted:
+                left_out["link", of_type] += found.kinds[number] != SUBNET
+            elif self._topology.down != "keep" and is_down(found.listing.links[number].attributes):
                 left_out["link", "marked down"] += 1
             elif source not in self.barred and target not in self.barred:
                 yield number
 
     def _within_bounds(self, numbers: list[int]) -> list[int]:
-        """Less the links that `max_length` and `max_degree` take for tunnels."""
+        """The links without those that `max_length` and `max_degree` take for tunnels."""
         length, degree = self._topology.max_length, self._topology.max_degree
         if length is None and degree is None:
             return numbers
-        pairs = [self._material.ends[number] for number in numbers]
+        pairs = [self._found.ends[number] for number in numbers]
         ends = np.array(pairs, dtype=np.int64).reshape(-1, 2)
         out = np.zeros(len(ends), dtype=bool)
         if length is not None:
-            if np.isnan(self._material.positions.values[:, 0]).all():
+            if np.isnan(self._found.positions.values[:, 0]).all():
                 raise InputError("has no positions for topology.max_length; use max_degree")
-            out = self._material.positions.distances(ends) > length
+            out = self._found.positions.distances(ends) > length
             self._remarks.left_out["link", f"longer than {length:,g}"] = int(out.sum())
         if degree is not None:
             at_hub = (np.bincount(undirected(pairs).ravel())[ends] > degree).any(axis=1) & ~out
@@ -138,12 +134,12 @@ class Sieve:
         return [number for number, gone in zip(numbers, out.tolist(), strict=True) if not gone]
 
     def _directed_rates(self) -> Rates:
-        listing, measure = self._material.listing, self._material.measure
+        listing, measure = self._found.listing, self._found.measure
         topology, remarks = self._topology, self._remarks
         stated: Rates = {}
         implied: Rates = {}
         for number in self.usable:
-            link, ends = listing.links[number], self._material.ends[number]
+            link, ends = listing.links[number], self._found.ends[number]
             try:
                 there, back = measure.rates(link.attributes)
             except InputError as error:
@@ -166,7 +162,7 @@ class Sieve:
         alive = {ends: rate for ends, rate in rates.items() if ends not in dead}
         gone = {frozenset(ends) for ends in dead if ends[::-1] not in alive}
         remarks.left_out["link", "of zero rate"] = len(gone)
-        self.half_dead = sum(ends[::-1] in alive for ends in dead)
+        self.zero_one_way = sum(ends[::-1] in alive for ends in dead)
         if topology.parallel == "sum":
             del remarks.left_out["parallel link", ""]
             if any(rate > limits.MAX_RATE for rate in alive.values()):
@@ -174,7 +170,7 @@ class Sieve:
         return alive
 
     def _merge(self, rates: Rates, ends: Ends, rate: float) -> None:
-        """A rate that is given counts for more than one yet to be drawn, unless it is zero."""
+        """Join parallel links. A given rate wins over one yet to be drawn (NaN), unless it is 0."""
         old = rates.get(ends)
         if old is not None:
             if math.isnan(old) or math.isnan(rate):

@@ -2,10 +2,10 @@
 
 import re
 
-from coordinator.world.topology.listing import Attributes, lowered, word
-from coordinator.world.topology.sifting.link_kinds import SUBNET, is_planned, is_tunnel
+from coordinator.formats.link_kinds import SUBNET, is_planned, is_tunnel
+from coordinator.formats.listing import Attributes, lowered, word
 from coordinator.world.topology.sifting.node_list import is_down
-from coordinator.world.topology.sifting.sieve import Material, Sieve
+from coordinator.world.topology.sifting.sieve import FileMesh, Sieve
 
 _ROLES = ("gateway", "uplink")
 _FLAGS = (*_ROLES, "is_gateway", "is_uplink")
@@ -14,24 +14,24 @@ _SET = ("true", "1", "1.0", "yes", "y", "x")
 _DEFAULT_ROUTE = re.compile(r"/0(?:\.0){0,3}$")
 
 
-def uplinks(material: Material, sieve: Sieve) -> set[int]:
+def uplinks(found: FileMesh, sieve: Sieve) -> set[int]:
     """Among all nodes of the file, whether or not the mesh keeps them."""
-    nodes = material.listed.nodes
+    nodes = found.listed.nodes
     marked = {number for number, node in enumerate(nodes) if _is_marked(node.attributes)}
-    found = set(marked)
-    for number, (ends, kind) in enumerate(zip(material.ends, material.kinds, strict=True)):
+    outlets = set(marked)
+    for number, (ends, kind) in enumerate(zip(found.ends, found.kinds, strict=True)):
         if kind == SUBNET:
             if _DEFAULT_ROUTE.search(str(nodes[ends[1]].id)):
-                found.add(ends[0])
+                outlets.add(ends[0])
             continue
         # Freifunk's maps often give the tunnel to a gateway the type `other`.
         tunnel = is_tunnel(kind) or (kind == "other" and not marked.isdisjoint(ends))
         left_out = (tunnel and kind in sieve.unwanted) or number in sieve.out_of_bounds
         if left_out and ends[0] != ends[1]:
-            down = is_down(material.listing.links[number].attributes)
+            down = is_down(found.listing.links[number].attributes)
             if not (down or is_planned(kind)) and sieve.barred.keys().isdisjoint(ends):
-                found.update(ends)
-    return found
+                outlets.update(ends)
+    return outlets
 
 
 def _is_marked(attributes: Attributes) -> bool:

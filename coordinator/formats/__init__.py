@@ -1,0 +1,1 @@
+"""Other people's topology and movement files, into plain records."""

@@ -1,0 +1,178 @@
+"""The grammar of Graphviz's DOT. pydot's parser has no limits, and takes milliseconds per link."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from coordinator.formats.listing import Attributes, Link, Listing, Node
+from coordinator.inputs import limits
+from coordinator.inputs.errors import InputError
+from coordinator.inputs.values import shown
+
+GAP = r"(?:\s++|//.*+|#.*+|/\*(?s:.*?)\*/)*+"
+QUOTED = r'"(?:[^"\\]++|\\(?s:.))*+"'
+_TOKEN = re.compile(
+    rf"{GAP}(?:(?P<mark>--|->|[{{}}\[\];,=:+])|(?P<quoted>{QUOTED})|(?P<html><)"
+    r"|(?P<bare>-?[\w.\x80-\U0010ffff]++(?:(?<=[0-9][eE])[+-][0-9]++)?)|(?P<stray>\S)|(?P<end>\Z))"
+)
+_ANGLE = re.compile("[<>]")
+_KEYWORDS = ("strict", "graph", "digraph", "subgraph", "node", "edge")
+
+
+class _Token(NamedTuple):
+    kind: str
+    """A mark or a keyword itself, or `id`, `stray` or `end`."""
+    text: str
+    line: int
+
+
+@dataclass
+class Graph:
+    listing: Listing
+    name: str = ""
+    subgraphs: list[tuple[str, list[str]]] = field(default_factory=list)
+    """Each one's name and nodes."""
+
+
+def parse(text: str) -> Graph:
+    return _Parser(text).graph()
+
+
+def _tokens(text: str) -> Iterator[_Token]:
+    at, line = 0, 1
+    while found := _TOKEN.match(text, at):
+        kind = str(found.lastgroup)
+        value, end = found[kind], found.end()
+        if kind == "html":
+            end = _html_end(text, found.start(kind), line)
+            kind, value = "id", text[found.end() : end - 1]
+        elif kind == "quoted":
+            kind, value = "id", value[1:-1].replace("\\\n", "").replace('\\"', '"')
+        elif kind == "bare":
+            kind = value.lower() if value.lower() in _KEYWORDS else "id"
+        line += text.count("\n", at, end)
+        at = end
+        yield _Token(value if kind == "mark" else kind, value, line)
+
+
+def _html_end(text: str, start: int, line: int) -> int:
+    depth = 0
+    for angle in itertools.islice(_ANGLE.finditer(text, start), 10_000):
+        depth += 1 if angle[0] == "<" else -1
+        if not depth:
+            return angle.end()
+    raise InputError(f"line {line}: not valid DOT: a < is never closed")
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self._tokens = _tokens(text)
+        self._next = next(self._tokens)
+        self._graph = Graph(Listing("dot"))
+        self._nodes: dict[str, Attributes] = {}
+        self._values = 0
+
+    def graph(self) -> Graph:
+        self._skip("strict")
+        self._graph.listing.directed = self._take("graph", "digraph").kind == "digraph"
+        if self._next.kind == "id":
+            self._graph.name = self._id()
+        self._block({"node": {}, "edge": {}}, 1)
+        self._skip(";")
+        if self._next.kind in ("strict", "graph", "digraph"):
+            raise InputError(f"line {self._next.line}: a second graph begins; keep one")
+        self._take("end")
+        return self._graph
+
+    def _block(self, outer: dict[str, Attributes], depth: int) -> list[str]:
+        """The statements between braces. Returns the nodes that they name."""
+        limits.at_most(depth, limits.MAX_NESTING, "levels of nesting")
+        defaults, named = dict(outer), []
+        self._take("{")
+        while not self._skip("}"):
+            if self._next.kind in ("graph", "node", "edge"):
+                kind = self._take(self._next.kind).kind
+                defaults[kind] = self._joined(defaults.get(kind, {}), self._attributes())
+            elif not self._skip(";"):
+                named += self._statement(defaults, depth)
+        return list(dict.fromkeys(named))
+
+    def _statement(self, defaults: dict[str, Attributes], depth: int) -> list[str]:
+        place = f"line {self._next.line}"
+        chain = [self._operand(defaults, depth)]
+        listing = self._graph.listing
+        while self._skip("->" if listing.directed else "--"):
+            chain.append(self._operand(defaults, depth))
+        attributes = self._attributes()
+        if len(chain) == 1:
+            for name in chain[0]:
+                self._count(len(attributes))
+                self._nodes[name].update(attributes)
+        for sources, targets in itertools.pairwise(chain):
+            for ends in itertools.product(sources, targets):
+                listing.links.append(Link(place, *ends, self._joined(defaults["edge"], attributes)))
+                listing.check_size()
+        return [name for names in chain for name in names]
+
+    def _operand(self, defaults: dict[str, Attributes], depth: int) -> list[str]:
+        if self._skip("subgraph") or self._next.kind == "{":
+            title = self._id() if self._next.kind == "id" else ""
+            names = self._block(defaults, depth + 1)
+            self._count(len(names))
+            self._graph.subgraphs.append((title, names))
+            return names
+        names = []
+        while not names or self._skip(","):
+            place, name = f"line {self._next.line}", self._id()
+            if self._skip("="):  # An attribute of the graph.
+                self._id()
+                self._skip(",")
+                break
+            while self._skip(":"):  # A port says where a line meets the node's outline.
+                self._id()
+            if name not in self._nodes:
+                self._nodes[name] = self._joined(defaults["node"], {})
+                self._graph.listing.nodes.append(Node(place, name, self._nodes[name]))
+                self._graph.listing.check_size()
+            names.append(name)
+        return names
+
+    def _attributes(self) -> Attributes:
+        attributes: Attributes = {}
+        while self._skip("["):
+            while not self._skip("]"):
+                key = self._id().strip().lower()
+                attributes[key] = self._id() if self._skip("=") else "true"
+                if not self._skip(","):
+                    self._skip(";")
+        return attributes
+
+    def _joined(self, defaults: Attributes, own: Attributes) -> Attributes:
+        self._count(len(defaults) + len(own))
+        return defaults | own
+
+    def _id(self) -> str:
+        parts = [self._take("id").text]
+        while self._skip("+"):
+            parts.append(self._take("id").text)
+        return "".join(parts)
+
+    def _take(self, *kinds: str) -> _Token:
+        token = self._next
+        if token.kind not in kinds:
+            cause = ": the file is cut short" if token.kind == "end" else f" at {shown(token.text)}"
+            if token.kind in ("--", "->"):
+                cause += "; a graph has -- between nodes, and a digraph has ->"
+            raise InputError(f"line {token.line}: not valid DOT{cause}")
+        self._count(token.kind in ("id", "{", "[", ";"))
+        self._next = next(self._tokens)
+        return token
+
+    def _skip(self, kind: str) -> bool:
+        return self._next.kind == kind and bool(self._take(kind))
+
+    def _count(self, values: int) -> None:
+        self._values += values
+        limits.at_most(self._values, limits.MAX_VALUES, "values")

@@ -1,0 +1,78 @@
+"""NetJSON's NetworkGraph. A link has a `cost`, and the graph's `metric` says what that is."""
+
+import re
+
+from coordinator.formats.link_kinds import SUBNET
+from coordinator.formats.listing import Attributes, Listing, lowered, word
+from coordinator.formats.topology.batman import TQ_AS_COST
+from coordinator.formats.topology.json_formats import node_link
+from coordinator.formats.topology.selection import selected
+from coordinator.inputs.errors import InputError
+
+_ETX = ("etx", "etx_ff", "etx_ffeth", "etx_float", "etx_fpm")
+"""ETX, and the names of OLSR's ways to estimate it."""
+_NAMES = ("topology_id", "label", "id")
+_SUBNET_TYPES = ("lan", "attached")
+_PREFIX = re.compile(r"[0-9a-f][.:][0-9a-f.:]*/(?!(?:32|128)$)[0-9]{1,3}$|::/0$")
+
+
+def recognizes(document: Attributes) -> bool:
+    return word(document.get("type")) in ("networkgraph", "networkcollection")
+
+
+def read(document: Attributes, select: str | None) -> Listing:
+    members = document.get("collection")
+    if isinstance(members, list):
+        graphs = [lowered(member) for member in members if isinstance(member, dict)]
+        graphs = [graph for graph in graphs if word(graph.get("type")) == "networkgraph"]
+        if not graphs:
+            raise InputError("its collection has no NetworkGraph")
+        names = [next((str(one[key]) for key in _NAMES if one.get(key)), "") for one in graphs]
+        document = graphs[selected(names, "NetworkGraph", select)]
+    listing = node_link.read(document, "netjson")
+    listing.selected = isinstance(members, list)
+    if "directed" not in document:
+        listing.directed = None
+    if word(document.get("metric")) in _ETX:
+        listing.measure = "cost", "etx"
+    elif word(document.get("metric")) == "tq":
+        _measure_tq(listing)
+
+    owners: dict[object, object] = {
+        address: node.id
+        for node in listing.nodes
+        if isinstance(addresses := node.attributes.get("local_addresses"), list)
+        for address in addresses
+        if isinstance(address, str)
+    }
+    owners |= {node.id: node.id for node in listing.nodes if isinstance(node.id, str)}
+    listing.join_addresses(owners)
+    if word(document.get("protocol")).startswith("olsr"):
+        _mark_subnets(listing)
+    return listing
+
+
+def _measure_tq(listing: Listing) -> None:
+    """A cost is lower for a better link, so it is 255 / TQ; but some files hold TQ itself."""
+    costs = sorted(listing.link_numbers("cost")) or [1]
+    raw = costs[len(costs) // 2] > 32 and costs[-1] <= 255 and not any(c % 1 for c in costs)
+    if raw or (costs[0] < 1 and costs[-1] <= 1):
+        listing.measure, listing.full_quality = ("cost", "quality"), 255 if raw else 1
+        listing.assumed.append('the cost is taken for TQ itself (else set topology.metric="etx")')
+    else:
+        listing.measure = "cost", "etx"
+        listing.assumed.append(TQ_AS_COST)
+
+
+def _mark_subnets(listing: Listing) -> None:
+    """OLSRv2 gives them a type, and other programs only an id with the length of a prefix."""
+    typed = {str(n.id) for n in listing.nodes if word(n.attributes.get("type")) in _SUBNET_TYPES}
+    sources = {str(link.source) for link in listing.links}
+    for link in listing.links:
+        target = str(link.target)
+        if (
+            target in typed
+            or word(link.attributes.get("type")) in _SUBNET_TYPES
+            or (target not in sources and _PREFIX.search(target[-60:]))
+        ):
+            link.attributes["type"] = SUBNET

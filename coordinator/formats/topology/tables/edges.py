@@ -1,0 +1,74 @@
+"""Edge lists: a row per link."""
+
+from coordinator.formats.listing import Link, Listing
+from coordinator.formats.topology.tables.rows import (
+    IF_HEADER,
+    Rows,
+    counts_columns,
+    named_columns,
+    node_names,
+    python_dict,
+)
+from coordinator.inputs import limits
+from coordinator.inputs.errors import InputError
+from coordinator.inputs.sheet import Sheet
+from coordinator.inputs.splitting import is_number
+
+_NOT_FINITE = ("nan", "inf", "infinity")
+
+
+def read(sheet: Sheet, rows: Rows, headed: bool) -> Listing:
+    limits.at_most(len(rows), limits.MAX_LINKS, f"rows of {len(sheet.columns)} columns")
+    listing = Listing("edges", directed=None, number=sheet.number)
+    source, target = (sheet.place("source"), sheet.place("target")) if headed else (0, 1)
+    others = [(at, key) for at, key in named_columns(sheet) if at not in (source, target)]
+    names = node_names({row[at] for _, row in rows for at in (source, target)})
+    limits.at_most(len(names), limits.MAX_NODES, "nodes")
+    for place, row in rows:
+        attributes = {key: row[at] for at, key in others if row[at]}
+        if attributes.get("column_3", "").startswith("{"):
+            attributes = python_dict(place, attributes["column_3"])
+        listing.links.append(Link(place, names[row[source]], names[row[target]], attributes))
+    sheet.refuse_hidden(names)
+    return listing
+
+
+def follow_arrows(listing: Listing, arrows: list[bool]) -> None:
+    """Arrows are one-way links. But if they form no cycle, no mesh is left, so they are two-way."""
+    if all(arrows):
+        import networkx as nx
+
+        graph = nx.DiGraph((link.source, link.target) for link in listing.links)
+        if nx.is_directed_acyclic_graph(graph):
+            listing.assumed.append("no arrows lead back, so each is taken for a two-way link")
+            return
+    links = zip(listing.links, arrows, strict=True)
+    listing.links = [link._replace(directed=arrow or None) for link, arrow in links]
+
+
+def doubt_first_row(rows: Rows, listing: Listing) -> None:
+    """Note a first row that may be a header: its names are in no other row, or are 0, 1, 2."""
+    (place, first), others = rows[0], rows[1:]
+    apart = not any(name in first[:2] for _, row in others for name in row[:2])
+    if len(others) > 2 and (apart or (len(first) > 2 and counts_columns(first))):
+        listing.assumed.append(f"{place} is read as a link ({IF_HEADER})")
+
+
+def guess_third_column(sheet: Sheet, listing: Listing) -> None:
+    """Take it for ETX if its least value is exactly 1, most are below 2, and some have decimals."""
+    values = [link.attributes.get("column_3", "") for link in listing.links]
+    if not any(is_number(value) or value.lower().lstrip("+-") in _NOT_FINITE for value in values):
+        return
+    numbers = []
+    for link, value in zip(listing.links, values, strict=True):
+        try:
+            numbers.append(sheet.number(value, "the third column", 0, 1e15))
+        except InputError as error:
+            remedy = 'topology.metric="none" ignores it'
+            if link is listing.links[0] and not is_number(value):
+                remedy = "a header needs the columns source and target, and a title starts with #"
+            raise InputError(f"{link.place}: {error}; {remedy}") from None
+    numbers.sort()
+    if numbers[0] == 1 and numbers[len(numbers) // 2] < 2 and any(n % 1 for n in numbers):
+        listing.measure = "column_3", "etx"
+        listing.assumed.append("the third column looks like ETX (else set topology.metric)")

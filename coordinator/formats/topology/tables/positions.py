@@ -1,0 +1,55 @@
+"""Position lists: a row per node."""
+
+from coordinator.formats.listing import Listing, Node
+from coordinator.formats.topology.tables.rows import Rows, named_columns, node_names
+from coordinator.inputs import limits
+from coordinator.inputs.sheet import Sheet
+from coordinator.inputs.splitting import is_number
+from coordinator.inputs.values import without_point
+
+_ID_COLUMNS = ["id", "name", "label", "hostname"]
+_AXES = {"x", "y", "z", "latitude", "longitude"}
+_TIMES = {"t", "time", "timestamp", "timestep", "datetime", "slot", "step", "frame"}
+
+
+def read(sheet: Sheet, rows: Rows, headed: bool) -> Listing:
+    limits.at_most(len(rows), limits.MAX_NODES, "nodes")
+    if not headed:
+        has_ids = len(sheet.columns) > 3 or (len(sheet.columns) == 3 and _has_ids(rows))
+        sheet.columns = ["id", "x", "y", "z"][not has_ids :][: len(sheet.columns)]
+    columns = named_columns(sheet)
+    key = _id_column(sheet)
+    ids = [
+        str(n) if key is None else row[sheet.columns.index(key)] for n, (_, row) in enumerate(rows)
+    ]
+    names = node_names(set(ids))
+    listing = Listing("positions", number=sheet.number)
+    for name, (place, row) in zip(ids, rows, strict=True):
+        listing.nodes.append(Node(place, names[name], {key: row[at] for at, key in columns}))
+    if key is None:
+        listing.assumed.append("no column has ids, so nodes are numbered from 0")
+    elif not headed and len(columns) == 3 and all(map(is_number, names)):
+        listing.assumed.append("the columns are id, x and y (else add the header x y z)")
+    return listing
+
+
+def are_movements(sheet: Sheet, rows: Rows) -> bool:
+    """Whether a table with a header has a time, and its nodes again and again."""
+    key = _id_column(sheet)
+    if key is None or not any(column.split("_")[0] in _TIMES for column in sheet.columns):
+        return False
+    at = sheet.columns.index(key)
+    return 3 * len({row[at] for _, row in rows}) <= 2 * len(rows)
+
+
+def _id_column(sheet: Sheet) -> str | None:
+    first = None if sheet.columns[0] in _AXES else sheet.columns[0]
+    return next((key for key in _ID_COLUMNS if key in sheet.columns), first)
+
+
+def _has_ids(rows: Rows) -> bool:
+    """Of three columns, the first is an x if it has fractions, or if many of its numbers repeat."""
+    first = [without_point(row[0]) for _, row in rows]
+    if not all(map(is_number, first)):
+        return True
+    return all(map(str.isdigit, first)) and 4 * len(set(first)) > 3 * len(first)

@@ -1,0 +1,116 @@
+"""Formats that people try and bpmesh does not read. Each is refused as what it is."""
+
+import itertools
+import re
+
+from coordinator.formats.listing import Attributes, word
+from coordinator.inputs.errors import InputError
+from coordinator.inputs.values import NUMBER
+
+_HEAD = 100_000
+_AS_POSITIONS = "list the nodes in a table of id,x,y, and set topology.range"
+_AS_DEGREES = "list the nodes in a table of id,latitude,longitude, and set topology.range"
+_AS_LINKS = "list the links in a table of source,target"
+_BY_NETWORKX = "networkx can read it, and write it as GraphML"
+_AS_MOVEMENT = 'give it as mobility.file, with mobility.model = "trace" and topology.range'
+
+_TEXTS = [
+    (r"\A\s*\{.*\}\s*\n.*datetime.*src.*dst", "a K7 connectivity trace", f"{_AS_LINKS},pdr"),
+    (r"(?im)^\*vertices[ \t]+[0-9]", "a Pajek file", _BY_NETWORKX),
+    (r"(?m)^node \w+ \{\s*\n\s*type ", "a CORE or IMUNES scenario", _AS_POSITIONS),
+    (
+        r"(?m)^\$(?:node_\(\d+\) set [XYZ]_|ns_? at .*setdest)",
+        "an ns-2 movement file",
+        _AS_MOVEMENT,
+    ),
+    (r"\A#3D\s*\n", "a BonnMotion movement file", _AS_MOVEMENT),
+    (r"(?i)\A%%MatrixMarket", "a Matrix Market file", "scipy.io.mmread reads it for numpy.savetxt"),
+    (r"\A(?:#.*\n)*+LEDA\.GRAPH", "a LEDA graph", _BY_NETWORKX),
+    (r"\A>>(?:graph|sparse)6<<", "a graph6 or sparse6 file", _BY_NETWORKX),
+    (r"\A(?:c\b.*\n)*+p [a-z]+ +\d+ +\d+\s*\n", "a DIMACS graph", _AS_LINKS),
+    (r"(?m)^(?:NODE_COORD|EDGE_WEIGHT)_SECTION", "a TSPLIB file", _AS_POSITIONS),
+    (r"(?i)\Adl[\s,]+n\s*=", "a UCINET DL file", _AS_LINKS),
+    (
+        r"\A(?:#.*\n|---\n|\s*\n)*+(?:\w+:.*\n)*?\w+: *\n(?: *- \S| +[\w.-]+:)",
+        "YAML",
+        "convert it to JSON",
+    ),
+    (
+        r"\A(?:```mermaid\n)?(?:graph|flowchart) (?:LR|RL|TD|TB|BT);?\n",
+        "a Mermaid chart",
+        _AS_LINKS,
+    ),
+    (r"\Agraph [0-9.]+ [0-9.]+ [0-9.]+\nnode ", "a layout by dot -Tplain", "use the DOT file"),
+    (r"\A(?:[0-9]+ +[^\s0-9].*\n)++# *\n[0-9]+ +[0-9]", "in the Trivial Graph Format", _AS_LINKS),
+    (r"(?i)\Anodedef>", "a GDF file", "Gephi can export it as GraphML or GEXF"),
+    (r"\A\[B\.A\.T\.M\.A\.N\. adv", "one node's table from batctl", "use the output of batadv-vis"),
+]
+_XML_ROOTS = {
+    "simconf": ("a Cooja simulation", _AS_POSITIONS),
+    "scenario": ("a CORE scenario", _AS_POSITIONS),
+    "fcd-export": ("a SUMO movement file", _AS_MOVEMENT),
+    "gpx": ("a GPX movement file", _AS_DEGREES),
+    "kml": ("a KML map", _AS_DEGREES),
+    "osm": ("an OpenStreetMap extract", _AS_DEGREES),
+    "cnml": ("a CNML file", "netdiff can convert it to NetJSON"),
+    "html": ("a web page", "download the raw file"),
+}
+_ROOT = re.compile(r"(?:\s++|<\?.*?\?>|<!--.*?-->|<![^>]*+>)*+<(?:[\w.-]++:)?([\w.-]++)", re.DOTALL)
+_SETTING = re.compile(r"\[\[?[\w.]++\]\]?$|[\w.-]++ ?=(?![>=])")
+_GEOJSON = ("featurecollection", "feature", "geometrycollection", "topology")
+
+
+def refusal(what: str, remedy: str) -> InputError:
+    return InputError(f"is {what}, which bpmesh does not read as a topology; {remedy}")
+
+
+def xml_root(text: str) -> str:
+    found = _ROOT.match(text, 0, _HEAD)
+    return found[1].lower() if found else ""
+
+
+def refuse_text(text: str) -> None:
+    if known := _XML_ROOTS.get(xml_root(text)):
+        raise refusal(*known)
+    lines = text[:_HEAD].split("\n")
+    head = "\n".join(line[:1000] for line in lines)
+    for sign, what, remedy in _TEXTS:
+        if re.search(sign, head):
+            raise refusal(what, remedy)
+    rows = [line.split() for line in lines[:50] if line.strip() and not line.startswith("#")]
+    settings = [_SETTING.match(" ".join(row)[:1000]) for row in rows]
+    if 2 * sum(map(bool, settings)) > len(rows) and any("=" in "".join(row) for row in rows):
+        raise refusal("a file of settings", "a scenario's name should end in .toml")
+    if all(NUMBER.fullmatch(cell) for row in rows for cell in row[:30]):
+        if _are_waypoints(rows):
+            raise refusal("a BonnMotion movement file", _AS_MOVEMENT)
+        if len(rows) > 2 and len(rows[0]) in (6, 8) and _are_timed(rows[1:]):
+            raise refusal(
+                "a movement file of the ONE simulator", f"for one moment of it, {_AS_POSITIONS}"
+            )
+
+
+def refuse_json(document: Attributes) -> None:
+    if word(document.get("type")) in _GEOJSON and "nodes" not in document:
+        raise refusal("GeoJSON", _AS_DEGREES)
+    if "_subgraph_cnt" in document:
+        raise refusal("a layout by dot -Tjson", "use the DOT file")
+    nodes = document.get("nodes")
+    entries = nodes.values() if isinstance(nodes, dict) else nodes
+    if isinstance(nodes, dict | list) and not document.keys() & {"links", "edges"}:
+        first = next(iter(entries or ()), None)
+        if isinstance(first, dict) and "nodeinfo" in first:
+            raise refusal("a Freifunk map's nodes.json", "use its graph.json or meshviewer.json")
+
+
+def _are_waypoints(rows: list[list[str]]) -> bool:
+    """A line per node of time, x and y, again and again from time 0."""
+    times = [[float(cell) for cell in row[:30:3]] for row in rows]
+    rising = all(t[0] == 0 and all(a < b for a, b in itertools.pairwise(t)) for t in times)
+    whole = all(len(row) % 3 == 0 for row in rows[:-1])  # The last may be cut off by _HEAD.
+    return rising and whole and any(len(row) >= 6 and "." in row[0] + row[1] for row in rows)
+
+
+def _are_timed(rows: list[list[str]]) -> bool:
+    """Lines of time, id, x and y."""
+    return all(len(row) == 4 for row in rows) and rows[0][0] == rows[1][0]

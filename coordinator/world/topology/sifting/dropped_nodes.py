@@ -1,0 +1,122 @@
+"""When most of a file's nodes are dropped: which step did it, found by trying without each."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from coordinator.formats import link_kinds
+from coordinator.formats.listing import Remarks
+from coordinator.formats.topology_keys import Topology
+from coordinator.inputs.errors import InputError
+from coordinator.inputs.values import count
+from coordinator.world.topology.sifting.sieve import NOT_A_NODE, FileMesh, Sieve, strong_parts
+
+_WIDER = (1.5, 2, 4, 8, 16)
+
+
+class _Step(NamedTuple):
+    cause: str
+    key: str
+    value: str
+    """What turns the step off."""
+
+    @property
+    def setting(self) -> str:
+        return f'topology.{self.key}="{self.value}"'
+
+
+def why_most_are_dropped(
+    found: FileMesh, sieve: Sieve, topology: Topology, remarks: Remarks, kept: int
+) -> list[str]:
+    nodes = len(found.listed.nodes) - list(sieve.barred.values()).count(NOT_A_NODE)
+    if 2 * kept >= nodes or topology.part is not None:
+        return []
+    if topology.range is not None:
+        causes = _wider_range(found, topology.range, nodes)
+    else:
+        causes = _steps_to_undo(found, topology, _steps(sieve, topology, remarks), kept)
+    cause = "; ".join(causes) or _other_part(found, sieve, remarks)
+    return [f"only {kept:,} of {nodes:,} nodes are kept: {cause}"]
+
+
+def _steps(sieve: Sieve, topology: Topology, remarks: Remarks) -> list[_Step]:
+    """The steps that took something out. Link types come last: undoing that lets cables in."""
+    steps = []
+    if sieve.one_way and topology.one_way != "mirror":
+        cause = f"it has {count(len(sieve.one_way), 'one-way link')}"
+        if sieve.zero_one_way:
+            cause = (
+                f"it has {count(sieve.zero_one_way, 'link')} with a quality or rate of 0 one way"
+            )
+        steps.append(_Step(cause, "one_way", "mirror"))
+    down = (
+        remarks.left_out.get(("offline node", ""), 0),
+        remarks.left_out.get(("link", "marked down"), 0),
+    )
+    if any(down):
+        marked = [count(n, noun) for n, noun in zip(down, ("node", "link"), strict=True) if n]
+        steps.append(_Step(f"it marks {' and '.join(marked)} as down", "down", "keep"))
+    if remarks.left_out.get(("link", "of zero rate")):
+        cause = f"it has {count(remarks.left_out['link', 'of zero rate'], 'link')} of zero rate"
+        steps.append(_Step(cause, "metric", "none"))
+    if topology.unlisted == "drop":
+        steps.append(_Step("nodes that only links name are left out", "unlisted", "add"))
+    if kinds := sieve.unwanted - {link_kinds.SUBNET}:
+        cause = f"links of type {link_kinds.named(kinds)} are left out"
+        steps.append(_Step(cause, "link_types", "all"))
+    return steps
+
+
+def _steps_to_undo(found: FileMesh, topology: Topology, steps: list[_Step], kept: int) -> list[str]:
+    sizes = {step: _kept_without([step], found, topology) for step in steps}
+    best = max(sizes.values(), default=0)
+    causes = [
+        f"{step.cause} ({step.setting} keeps {size:,})"
+        for step, size in sizes.items()
+        if size >= 2 * kept or size == best > kept
+    ]
+    if len(steps) > 1 and best < 2 * kept <= (size := _kept_without(steps, found, topology)):
+        reasons, settings = (
+            " and ".join(words)
+            for words in zip(*((s.cause, s.setting) for s in steps), strict=True)
+        )
+        causes = [f"{reasons} ({settings} keep {size:,})"]
+    return causes
+
+
+def _kept_without(steps: list[_Step], found: FileMesh, topology: Topology) -> int:
+    changes = {step.key: [step.value] if step.key == "link_types" else step.value for step in steps}
+    if "metric" in changes:
+        found = replace(found, measure=replace(found.measure, keys=()))
+    try:
+        sieve = Sieve(found, topology.model_copy(update=changes), Remarks())
+    except InputError:  # What was left out is damaged, so keeping it is no remedy.
+        return 0
+    return int(np.bincount(sieve.part).max())
+
+
+def _wider_range(found: FileMesh, radio_range: float, nodes: int) -> list[str]:
+    for factor in _WIDER:
+        wider = float(f"{radio_range * factor:.2g}")
+        pairs = found.positions.pairs_within(wider)
+        if pairs is None:
+            break
+        part = strong_parts(len(found.listed.nodes), np.vstack([pairs, pairs[:, ::-1]]))
+        if 2 * np.bincount(part).max() >= nodes:
+            return [f"the range joins no more (topology.range={wider:g} joins most)"]
+    return []
+
+
+def _other_part(found: FileMesh, sieve: Sieve, remarks: Remarks) -> str:
+    sizes = np.bincount(sieve.part)
+    unplaced = remarks.left_out.get(("node", "without a position"), 0)
+    if 2 * unplaced > len(sieve.part):
+        return f"{unplaced:,} have no position; give them one"
+    cause = f"its links leave {len(sizes):,} separate parts"
+    size = sizes[sieve.part]
+    others = np.where(sieve.part == sieve.part[size.argmax()], 0, size)
+    name = list(found.listed.index)[others.argmax()]
+    if others.max() < 2 or '"' in name or not name.isprintable():
+        return f"{cause}; add the links that join them"
+    return f'{cause} (topology.part="{name}" keeps the next, of {others.max():,})'
