@@ -22,11 +22,12 @@ class SocketFile:
             with socket.socket(socket.AF_UNIX) as listener:
                 if path.startswith("@"):  # Linux's abstract names are no files.
                     listener.bind("\0" + path[1:])
+                    listener.listen(backlog)
                 else:
                     _clear(path)
                     listener.bind(path)
-                    self._made = os.path.realpath(path), os.lstat(path)
-                listener.listen(backlog)
+                    listener.listen(backlog)
+                    self._made = _own_file(path)
                 self.descriptor = listener.detach()
         except OSError as error:
             raise AccessError(
@@ -34,12 +35,33 @@ class SocketFile:
             ) from None
 
     def remove(self) -> None:
-        """Remove the file, unless something else has taken its place."""
+        """Remove the file, unless something else has taken its place.
+
+        The open socket holds on to its inode, so no successor can have the same number.
+        """
         if self._made is not None:
             (path, made), self._made = self._made, None
             with contextlib.suppress(OSError):
                 if os.path.samestat(made, os.lstat(path)):
                     os.unlink(path)
+
+
+def _own_file(path: str) -> tuple[str, os.stat_result] | None:
+    """The real path and identity of the file that we bound, or None if it is already replaced.
+
+    `bind` does not tell which file it made. But if the path still leads to this process after
+    we have looked at it, then what we saw was ours. Binding elsewhere and linking the file here
+    would not do: ZeroMQ advertises the name that was bound.
+    """
+    with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as probe:
+        found = os.path.realpath(path), os.lstat(path)
+        probe.setblocking(False)
+        probe.connect(path)
+        # Only Linux tells who listens. The process id is the first field of its answer.
+        peer = getattr(socket, "SO_PEERCRED", None)
+        if peer is None or probe.getsockopt(socket.SOL_SOCKET, peer) == os.getpid():
+            return found
+    return None
 
 
 def _clear(path: str) -> None:

@@ -4,9 +4,11 @@ import os
 import socket
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import pytest
 
+from node_agent.sockets.socket_file import SocketFile
 from tests.running import background
 from tests.support import BPMESH
 
@@ -74,3 +76,26 @@ def test_the_end_removes_the_socket_but_not_its_successor(tmp_path, command, rep
             path.unlink()
             path.write_text("mine")
     assert path.exists() == replaced
+
+
+@pytest.mark.parametrize("successor", ["file", "dead socket", "live socket"])
+def test_a_successor_that_comes_right_after_bind_is_spared(tmp_path, monkeypatch, successor):
+    def bind_and_be_replaced(listener, path):
+        bind(listener, path)
+        os.replace("successor", path)
+
+    with ExitStack() as stack:
+        if successor == "file":
+            (tmp_path / "successor").write_text("mine")
+        elif successor == "dead socket":
+            leave_socket("successor")
+        else:
+            other = background(tmp_path / "log", *COORDINATOR, "--listen", "ipc://successor")
+            run = stack.enter_context(other)
+            run.until(lambda: "listening" in run.output)
+        theirs, bind = os.lstat("successor"), socket.socket.bind
+        monkeypatch.setattr(socket.socket, "bind", bind_and_be_replaced)
+        ours = SocketFile("ipc://socket", 1)
+        ours.remove()
+        os.close(ours.descriptor)
+        assert os.path.samestat(theirs, os.lstat("socket"))
