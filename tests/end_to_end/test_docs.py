@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from typing import get_args
 
 import pytest
 import typer.main
@@ -15,6 +16,8 @@ import typer.main
 import bpmesh
 from bpmesh.cli.commands import make_app
 from coordinator.inputs.schema import Table
+from coordinator.world.scenario import Churn
+from coordinator.world.settings.mobility import Mobility
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -69,10 +72,22 @@ def test_every_scenario_in_the_docs_is_valid():
     assert len([bpmesh.Scenario(**keys) for keys in scenarios]) > 5
 
 
+def keys_in(annotation):
+    """The keys of the tables in a type, through unions and lists, whatever their defaults."""
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        for key, field in annotation.model_fields.items():
+            yield key
+            yield from keys_in(field.annotation)
+    for argument in get_args(annotation):
+        yield from keys_in(argument)
+
+
 def test_every_scenario_key_is_documented():
     manual = "".join(page.read_text() for page in PAGES)
-    tables = [bpmesh.Scenario(), *(value for _, value in bpmesh.Scenario())]
-    keys = {key for table in tables if isinstance(table, Table) for key, _ in table}
+    keys = set(keys_in(bpmesh.Scenario))
+    assert keys >= {"hello_slots", "pause_s", "resequence_ms", "slots_to_repair", "action", "kind"}
+    # The pages on these two tables explain their keys by an example.
+    keys -= set(re.findall(r"(?m)^(\w+) = ", manual)) & {*keys_in(Churn), *keys_in(Mobility)}
     assert [key for key in keys if not re.search(rf'[`."]{key}[`. "]', manual)] == []
 
 

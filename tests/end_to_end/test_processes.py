@@ -200,8 +200,10 @@ def test_an_outside_kill_is_an_unplanned_fault(tmp_path, sockets):
     }
 
 
-def test_chaos():
+@pytest.mark.parametrize("protocol", ["paper", "lean"])
+def test_chaos(protocol):
     arguments = [sys.executable, ROOT / "tools" / "chaos.py", "--strikes", "10", "--nodes", "12"]
+    arguments += ["--protocol", protocol]
     ended = subprocess.run(arguments, capture_output=True, text=True, check=False)
     assert ended.returncode == 0, ended.stderr
     assert "10 strikes" in ended.stdout
