@@ -1,42 +1,54 @@
 """Starting a run on one of the engines. Each engine's imports are paid only when it is used."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import partial
 from pathlib import Path
-from typing import get_args
 
 from bpmesh.installation import require
-from coordinator.inputs.errors import InputError, RunError, suggest
+from coordinator.inputs.errors import RunError
 from coordinator.launchers.base import Launcher
 from coordinator.lockstep.steering import Steering
 from coordinator.measure.observer import Observer
 from coordinator.results.recorder import Recorder
 from coordinator.results.result import Result
-from coordinator.results.summary import Engine, Summary
+from coordinator.results.summary import Summary
+from coordinator.world.capabilities import Job, check_engine
 from coordinator.world.faults import check_faults
 from coordinator.world.scenario import Scenario
 from coordinator.world.world import World, build_world
 
 
-def prepare(scenario: Scenario, engine: str, trust: bool = False) -> World:
+def prepare(
+    scenario: Scenario,
+    engine: str,
+    trust: bool = False,
+    command: str = "bpmesh run",
+    flags: Collection[str] = (),
+) -> World:
     """Check all input for this engine, before anything is made or started.
 
-    `trust` is the user's consent to run a policy that a file names.
+    `trust` is the user's consent to run a policy that a file names. `command` and `flags` are
+    as in `capabilities`.
     """
-    if engine not in get_args(Engine):
-        raise InputError(f"there is no engine {engine!r}{suggest(str(engine), get_args(Engine))}")
-    world = build_world(scenario, engine, trust)
+    check_engine(command, engine)
+    world = build_world(scenario, trust=trust)
+    check_faults(world)
+    job = Job(world.scenario, world.mesh, world.near, len(world.destinations), command, flags)
+    job.check(engine, partial(_try_start, world))
+    return world
+
+
+def _try_start(world: World, engine: str) -> None:
+    """Raise `InputError` for what no table can know: packages, open files, a policy's code."""
     if engine == "fast":
         from bpmesh.fast import check
 
-        require("numba", "the fast engine", "use --engine memory")
+        require("numba", "the fast engine")
         check(world)
-        return world
-    check_faults(world)
-    if engine != "memory":
+    elif engine != "memory":
         from coordinator.launchers.sockets import check_file_limit
 
         check_file_limit(world.mesh.nodes)
-    return world
 
 
 def make_launcher(world: World, engine: str) -> Launcher | None:

@@ -111,7 +111,7 @@ FORMATS: dict[str, Callable[[Mesh], bytes]] = {
 
 def seconds(file: Path, radio_range: float | None, loads: int) -> float:
     scenario = Scenario(topology={"file": file, "range": radio_range}, traffic={"flows": 40})
-    timer = timeit.Timer(lambda: build_world(scenario, "fast"), gc.enable, time.process_time)
+    timer = timeit.Timer(lambda: build_world(scenario), gc.enable, time.process_time)
     return timer.timeit(loads) / loads
 
 

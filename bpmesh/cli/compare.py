@@ -58,7 +58,8 @@ def compare(
     )
     engine = engine.strip().lower()
     scenarios = comparison.variants(chosen)
-    worlds = [prepare(variant, engine, trust) for variant in scenarios.values()]
+    # A policy's variant is the last and asks the most, so advice on it holds for all.
+    worlds = [prepare(variant, engine, trust) for variant in reversed(scenarios.values())][::-1]
     launchers = [make_launcher(world, engine) for world in worlds]
     show_notes(worlds[0], engine)
     show_warnings(worlds[-1].policy.warnings if worlds[-1].policy else ())

@@ -81,12 +81,13 @@ def coordinator(
         scenario, settings, nodes, topology, slots, seed, selection, bias, policy
     )
     monitoring = Monitoring(pace, broker, live, live_host, live_port)
-    monitoring.check("remote")
     engine = "docker" if replicas else "process"
+    asked = "docker compose up" if replicas else "bpmesh coordinator", monitoring.flags()
     if ip:
-        world = prepare_up(chosen, engine, trust, options.slots_asked(chosen, slots, settings))
+        slots = options.slots_asked(chosen, slots, settings)
+        world = prepare_up(chosen, engine, trust, slots, *asked)
     else:
-        world = prepare(chosen, engine, trust)
+        world = prepare(chosen, engine, trust, *asked)
     kind = ReplicaLauncher if replicas else RemoteLauncher
     with closing(kind(listen, read_key(key), private_network, silence, wait)) as launcher:
         if not replicas:

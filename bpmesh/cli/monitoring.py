@@ -22,13 +22,12 @@ class Monitoring:
     live_host: str | None
     live_port: int | None
 
-    def check(self, engine: str) -> None:
+    def flags(self) -> list[str]:
+        """Those that are given, and need something of the engine."""
         if not self.live and (self.live_host is not None or self.live_port is not None):
             raise InputError("--live-host and --live-port need --live")
         asked = {"--pace": self.pace, "--broker": self.broker, "--live": self.live or None}
-        for flag, value in asked.items():
-            if value is not None and engine == "fast":
-                raise InputError(f"{flag}: the fast engine has no slot clock; use --engine memory")
+        return [flag for flag, value in asked.items() if value is not None]
 
     @contextmanager
     def attached(self, world: World) -> Iterator[tuple[list[Observer], Steering]]:

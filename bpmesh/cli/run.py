@@ -41,6 +41,5 @@ def run(
     )
     engine = engine.strip().lower()
     monitoring = Monitoring(pace, broker, live, live_host, live_port)
-    monitoring.check(engine)
-    world = prepare(chosen, engine, trust)
+    world = prepare(chosen, engine, trust, flags=monitoring.flags())
     run_and_show(world, make_launcher(world, engine), out, trace, monitoring)

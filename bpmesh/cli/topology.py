@@ -11,7 +11,7 @@ import typer
 from bpmesh.cli import options
 from bpmesh.cli.terminal import say
 from coordinator.inputs.errors import InputError, suggest
-from coordinator.world.scenario import Interference, Scenario
+from coordinator.world.scenario import Scenario
 
 if TYPE_CHECKING:
     from coordinator.world.interference import Nearness
@@ -54,30 +54,24 @@ def topology(
       bpmesh topology grid:5x5 --draw grid.png
       bpmesh topology links.csv --set topology.metric=etx
     """
-    from coordinator.world.interference import interference_notes, nearness
-    from coordinator.world.topology import read_topology
+    from coordinator.world.capabilities import check_standing
     from coordinator.world.topology.export import WRITERS
-    from coordinator.world.world import with_interference_model
+    from coordinator.world.world import standing_mesh
 
     chosen = _export_format(export, export_format)
     if draw is not None and draw.suffix.lower() not in _PICTURES:
         raise InputError(f"--draw {draw}: the name should end in one of {', '.join(_PICTURES)}")
     scenario = _scenario(file, radio_range, settings or [])
-    if scenario.mobility is not None:
-        cause = "nodes that move make no one mesh; run the scenario, and its report plays them back"
-        raise scenario.error("mobility", cause)
+    check_standing("bpmesh topology", scenario)
     inputs = {path.resolve() for _, path in scenario.files()}
     for output in (draw, export):
         if output is not None and output.resolve() in inputs:
             raise InputError(f"{output}: is an input file, and is not overwritten")
 
-    reading = read_topology(scenario.topology, scenario.seed, scenario.encoding)
-    interference = with_interference_model(scenario, reading.mesh).interference
-    with scenario.naming(scenario.topology.file or "interference"):
-        near = nearness(reading.mesh, interference)
-    for label, line in _description(reading) + _conflicts(reading.mesh, interference, near):
+    scenario, reading, near = standing_mesh(scenario)
+    for label, line in _description(reading) + _conflicts(scenario, reading.mesh, near):
         say(f"{label:<14}{line}")
-    for note in (*reading.mesh.notes, *interference_notes(reading.mesh, interference, near)):
+    for note in reading.mesh.notes:
         say(note)
     if export is not None and chosen is not None:
         _write(export, WRITERS[chosen](reading.mesh))
@@ -134,23 +128,22 @@ def _description(reading: "Reading") -> list[tuple[str, str]]:
     ]
 
 
-def _conflicts(mesh: "Mesh", interference: Interference, near: "Nearness") -> list[tuple[str, str]]:
-    from coordinator.inputs import limits
-    from coordinator.world import engine_limits
+def _conflicts(scenario: Scenario, mesh: "Mesh", near: "Nearness") -> list[tuple[str, str]]:
+    from coordinator.world.capabilities import ENGINES, Job
     from coordinator.world.conflict_degree import conflict_counts
 
     counts = conflict_counts(mesh, near)
     sampled = f", for {len(counts):,} of the links" * (len(counts) < len(mesh.undirected[0]))
+    model, job = scenario.interference.model, Job(scenario, mesh, near)
     fitting, refusals = [], []
-    for engine in limits.ENGINES:
+    for engine in ENGINES:
         try:
-            engine_limits.check_size(engine, "nodes", mesh.nodes, "nodes")
-            engine_limits.check_crowding(engine, mesh, near)
+            job.check(engine)
             fitting.append(engine)
         except InputError as error:
             refusals.append(f"; {error}")
     return [
-        ("Conflicts", f"{_spread(counts)} (links per link, model {interference.model}{sampled})"),
+        ("Conflicts", f"{_spread(counts)} (links per link, model {model}{sampled})"),
         ("Engines", ", ".join(fitting) + "".join(refusals[:1])),
     ]
 

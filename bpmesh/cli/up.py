@@ -15,7 +15,6 @@ from bpmesh.cli.terminal import complain, show_warnings
 from bpmesh.hosts.lifetime import Hosts
 from bpmesh.hosts.names import name_hosts
 from bpmesh.hosts.plan import ip_plan, prepare_up
-from coordinator.inputs.errors import InputError
 from coordinator.launchers.base import Launcher
 from coordinator.lockstep.steering import Steering
 from coordinator.measure.observer import Observer, SlotRecord
@@ -66,17 +65,12 @@ def up(
     """
     from coordinator.launchers.process import ProcessLauncher
 
-    if engine.strip().lower() != "process":
-        raise InputError(
-            "--engine: `bpmesh up` has only the process engine; for containers, run "
-            "`docker compose -f compose.yaml -f compose/ip.yaml up`"
-        )
     chosen = options.scenario_from(
         scenario, settings, nodes, topology, slots, seed, selection, bias, policy
     )
     monitoring = Monitoring(pace, broker, live, live_host, live_port)
-    monitoring.check("process")
-    world = prepare_up(chosen, "process", trust, options.slots_asked(chosen, slots, settings))
+    engine, slots = engine.strip().lower(), options.slots_asked(chosen, slots, settings)
+    world = prepare_up(chosen, engine, trust, slots, "bpmesh up", monitoring.flags())
     keep_up(world, ProcessLauncher(ip=True), out, trace, monitoring)
 
 

@@ -10,7 +10,6 @@ from coordinator.measure.observer import Observer
 from coordinator.results.recorder import Recorder
 from coordinator.results.result import Result
 from coordinator.results.summary import Status, Timing
-from coordinator.world import engine_limits
 from coordinator.world.world import World
 
 SAVE_EVERY_S = 10.0
@@ -19,33 +18,15 @@ _SAVING_SHARE = 0.1
 
 
 def check(world: World) -> None:
-    """Raise `InputError` for what this engine cannot run."""
-    scenario = world.scenario
-    for key, given in (("faults", scenario.faults), ("churn", scenario.churn)):
-        if given:
-            cause = "the fast engine has no agents that could fail; use the memory engine"
-            raise scenario.error(key, cause)
+    """Raise `InputError` for a policy that cannot be compiled."""
     if world.policy:
         with compiling():
-            from bpmesh.fast.policy.compiling import compile_policy
+            from bpmesh.fast.policy.compiling import USE_MEMORY, compile_policy
 
-            compile_policy(world.policy)
-    if scenario.control is None:
-        return
-    if scenario.control.loss and scenario.healing.enabled:
-        raise scenario.error(
-            "control.loss",
-            "lost hellos set off healing, which the fast engine does not have; "
-            "set healing.enabled = false, or use the memory engine",
-        )
-    try:
-        engine_limits.check_size("memory", "nodes", world.mesh.nodes, "nodes")
-        engine_limits.check_crowding("memory", world.mesh, world.near)
-    except InputError as error:
-        cause = str(error).replace("use the fast engine", "leave out [control]")
-        raise scenario.error(
-            "control", f"fast meters the air within the memory engine's limits: {cause}"
-        ) from None
+            try:
+                compile_policy(world.policy)
+            except InputError as error:  # Whether another engine would do is not known here.
+                raise InputError(str(error).replace(USE_MEMORY, "rewrite that part")) from None
 
 
 def run_fast(world: World, recorder: Recorder, observers: Sequence[Observer] = ()) -> Result:

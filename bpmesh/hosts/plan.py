@@ -5,7 +5,7 @@ from typing import Any
 
 from bpmesh.engines import prepare
 from bpmesh.hosts.names import hosts_file, name_hosts
-from coordinator.inputs.limits import ENGINES
+from coordinator.world.capabilities import SLOTS
 from coordinator.world.scenario import Scenario
 from coordinator.world.world import World
 from node_agent.ip.tun import MAX_MTU, MIN_MTU
@@ -16,7 +16,9 @@ BUFFER = 100
 _FRAMING_BYTES = 64
 
 
-def prepare_up(scenario: Scenario, engine: str, trust: bool, slots: int | None) -> World:
+def prepare_up(
+    scenario: Scenario, engine: str, trust: bool, slots: int | None, command: str, flags: list[str]
+) -> World:
     """A world that runs for `slots`, or for as long as the engine can.
 
     It has generated flows only if `[traffic]` asks for some. Those that last the whole scenario
@@ -30,9 +32,9 @@ def prepare_up(scenario: Scenario, engine: str, trust: bool, slots: int | None) 
         defaults["traffic.buffer"] = BUFFER
     if slots is None:
         defaults["slots"] = max([scenario.slots, *(fault.slot + 1 for fault in scenario.faults)])
-    world = prepare(scenario.replace(defaults), engine, trust)
+    world = prepare(scenario.replace(defaults), engine, trust, command, flags)
     _check_packet_size(world)
-    scenario, slots = world.scenario, slots or ENGINES[engine].slots
+    scenario, slots = world.scenario, slots or int(SLOTS.limit(engine))
     generated = world.flows if traffic.model_fields_set - {"buffer"} else []
     flows = [
         replace(flow, stop=slots) if flow.stop - flow.start == scenario.slots else flow

@@ -4,16 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from coordinator.world.capabilities import check_standing
 from coordinator.world.scenario import Scenario
 from coordinator.world.world import World
 
 
 def intact(scenario: Scenario) -> Scenario:
     """Without what the fast engine lacks: faults, and the healing that lost hellos set off."""
-    if scenario.mobility is not None:
-        raise scenario.error(
-            "mobility", "a capacity is that of a mesh that stands still; remove it"
-        )
+    check_standing("bpmesh capacity", scenario)
     changes: dict[str, object] = {"faults": [], "churn": None}
     if scenario.control is not None and scenario.control.loss:
         changes["healing.enabled"] = False

@@ -15,7 +15,7 @@ from bpmesh.planning.demand import mean_rates, steady
 from bpmesh.planning.result import Trial
 from coordinator.inputs.errors import RunError
 from coordinator.results.result import Result
-from coordinator.world.engine_limits import check_arithmetic
+from coordinator.world.arithmetic import check_arithmetic
 from coordinator.world.mesh import Floats, Ints
 from coordinator.world.world import World
 

@@ -45,7 +45,7 @@ class Survey:
                 f"{limits.MAX_SLOTS:,}, not {trial_slots!r}"
             )
         require("numba", "finding a capacity")
-        self.world = prepare(intact(scenario), "fast", trust)
+        self.world = prepare(intact(scenario), "fast", trust, "bpmesh capacity")
         self._offered = sum(mean_rates(self.world))
         if self._offered < 1e-100:
             raise scenario.error(

@@ -1,7 +1,5 @@
 """The limits on input. Each is checked before memory is spent on it or a process starts."""
 
-from dataclasses import dataclass
-
 from coordinator.inputs.errors import InputError
 
 MIB = 2**20
@@ -40,42 +38,6 @@ MAX_PATH_WEIGHT = 2**53
 """Up to here a double holds every whole number, so any shortest-path routine is exact."""
 MAX_UTILITY = 2**62
 """Half of what 64 bits hold, which leaves engines room to mark a distance as unknown."""
-
-
-@dataclass(frozen=True)
-class Crowding:
-    """A node's rivals are the nodes with a link that conflicts with one of its own."""
-
-    rivals: int
-    """Of one node. Each costs its agent two file descriptors."""
-    connections: int
-    """Rivals, summed over all nodes."""
-    link_rivals: int = 5_000_000
-    """Links × rivals, summed over all nodes."""
-
-    def takes(self, rivals: int, connections: int, link_rivals: int) -> bool:
-        return (
-            rivals <= self.rivals
-            and connections <= self.connections
-            and link_rivals <= self.link_rivals
-        )
-
-
-@dataclass(frozen=True)
-class EngineLimits:
-    nodes: int
-    slots: int
-    queues: int
-    """Nodes × destinations."""
-    crowding: Crowding | None
-
-
-ENGINES = {
-    "process": EngineLimits(2_000, 10_000_000, 2_000_000, Crowding(400, 150_000)),
-    "docker": EngineLimits(1_000, 10_000_000, 1_000_000, Crowding(400, 60_000)),
-    "memory": EngineLimits(5_000, 10_000_000, 5_000_000, Crowding(1_000, 1_000_000)),
-    "fast": EngineLimits(MAX_NODES, MAX_SLOTS, 50_000_000, None),
-}
 
 
 def at_most(count: int, limit: int, things: str) -> None:

@@ -40,7 +40,7 @@ def check_file_limit(agents: int) -> None:
     if agents + _SPARE_FILES > limit:
         raise InputError(
             f"{agents} agents need {agents + _SPARE_FILES} open files, but the limit is {limit}: "
-            "raise it (ulimit -Hn), or use --engine memory"
+            "raise it (ulimit -Hn)"
         )
 
 

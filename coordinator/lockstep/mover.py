@@ -7,7 +7,7 @@ from msgspec import structs
 
 from coordinator.inputs.errors import InputError, RunError
 from coordinator.lockstep.provisioning import welcomes
-from coordinator.world import engine_limits
+from coordinator.world.capabilities import Job
 from coordinator.world.mesh import Mesh
 from coordinator.world.mobility.motion import Motion
 from coordinator.world.world import World
@@ -43,7 +43,7 @@ class Mover:
             )
             if not self._unsteady and all(np.array_equal(*pair) for pair in pairs):
                 return mesh, None
-            engine_limits.check_crowding(self._engine, mesh, near, moving=True)
+            Job(last.scenario, mesh, near).check(self._engine)
         except InputError as error:
             raise RunError(f"slot {slot}: {error}") from None
         self.world = replace(last, mesh=mesh, near=near)

@@ -1,6 +1,6 @@
 """How crowded a mesh is: each node's rivals and each link's conflicts, in bounded memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,28 @@ _WORK = 200_000_000
 """The additions that counting conflicts may take: about a second."""
 
 
+def rival_totals(
+    mesh: Mesh, near: Nearness, harmless: Sequence[float], enough: Sequence[float]
+) -> tuple[int, ...]:
+    """The most rivals of one node, their sum over all nodes, and their sum over all links.
+
+    These are lower bounds if none can be above `harmless`, or once one is above `enough`.
+    """
+    links = np.diff(mesh.first_link)
+    rivals = np.maximum(links, np.diff(near.first) - 1)  # No fewer; and quick to find.
+
+    def totals() -> tuple[int, ...]:
+        return int(rivals.max()), int(rivals.sum()), int(rivals @ links)
+
+    if (np.multiply(mesh.nodes - 1, (1, mesh.nodes, mesh.links)) > harmless).any():
+        blocks, done = rival_counts(mesh, near), 0
+        while done < mesh.nodes and np.less_equal(totals(), enough).all():
+            block = next(blocks)
+            rivals[done : done + len(block)] = block
+            done += len(block)
+    return totals()
+
+
 def rival_counts(mesh: Mesh, near: Nearness) -> Iterator[Ints]:
     """For a block of nodes at a time: how many others have a link in conflict with theirs.
 
@@ -21,7 +43,7 @@ def rival_counts(mesh: Mesh, near: Nearness) -> Iterator[Ints]:
     """
     incidence = _incidence(mesh)
     reach = csr_array(incidence.T @ incidence + eye_array(mesh.nodes, dtype=bool))
-    return _row_counts(reach, _matrix(near), reach)
+    yield from _row_counts(reach, _matrix(near), reach)
 
 
 def conflict_counts(mesh: Mesh, near: Nearness) -> Ints:

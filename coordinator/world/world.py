@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from coordinator.inputs.limits import MAX_UTILITY
-from coordinator.world import engine_limits
+from coordinator.world.arithmetic import check_arithmetic, top_rate
 from coordinator.world.channels import Draws, pathloss
 from coordinator.world.channels.shadowing import Shadowing
 from coordinator.world.channels.trace import RateTrace
@@ -18,6 +18,7 @@ from coordinator.world.mesh import Ints, Mesh, Reading
 from coordinator.world.policy import CheckedPolicy, Rules, read_policy, rules_of
 from coordinator.world.random_streams import Stream
 from coordinator.world.scenario import Channel, Scenario
+from coordinator.world.settings.mobility import Mobility
 from coordinator.world.topology import read_topology
 from coordinator.world.traces import read_arrival_trace, read_rate_trace
 from coordinator.world.traffic.flows import ArrivalTrace, Flow, PoissonArrivals, make_flows
@@ -59,8 +60,8 @@ class World:
         """The policy as agents get it."""
         if self.policy is None:
             return None
-        top_rate = math.ceil(self.top_rate)
-        return PolicyFile(self.policy.name, self.policy.source, MAX_UTILITY // 2 // top_rate)
+        most = MAX_UTILITY // 2 // math.ceil(self.top_rate)
+        return PolicyFile(self.policy.name, self.policy.source, most)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -70,7 +71,8 @@ class World:
     @cached_property
     def destinations(self) -> dict[int, tuple[int, ...]]:
         """The commodities in rising order, each with the nodes that take its packets."""
-        wanted = _destinations(self.scenario, self.mesh, self.flows)
+        anywhere = range(self.mesh.nodes) if self.scenario.ip else ()
+        wanted = sorted({flow.destination for flow in self.flows}.union(anywhere))
         return {destination: members(destination, self.mesh, self.sinks) for destination in wanted}
 
     @property
@@ -88,7 +90,7 @@ class World:
     def top_rate(self) -> float:
         """No real-time rate is higher."""
         mesh = self.motion.worst_mesh() if self.motion else self.mesh
-        return engine_limits.top_rate(self.scenario, mesh, self.rate_trace)
+        return top_rate(self.scenario, mesh, self.rate_trace)
 
     @cached_property
     def rivals(self) -> list[frozenset[int]]:
@@ -120,43 +122,31 @@ class World:
         return PoissonArrivals(self.flows, Stream.ARRIVALS.of(self.scenario.seed))
 
 
-def build_world(scenario: Scenario, engine: str, trust: bool = False) -> World:
-    """Read and check all input, within the limits of `engine`. Raises `InputError`."""
+def build_world(scenario: Scenario, *, trust: bool = False) -> World:
+    """Read and check all input, whichever engine will run it. Raises `InputError`."""
     topology, channel, traffic = scenario.topology, scenario.channel, scenario.traffic
     policy = read_policy(scenario, trust)
-    with scenario.naming("slots"):
-        engine_limits.check_size(engine, "slots", scenario.slots, "slots")
-    with scenario.naming("topology.nodes"):
-        engine_limits.check_size(engine, "nodes", topology.nodes or 0, "nodes")
     motion = None
     if scenario.mobility is None:
-        scenario, reading, near = _standing(scenario, engine)
+        scenario, reading, near = standing_mesh(scenario)
     else:
-        motion, reading, near = _moving(scenario, engine)
+        motion, reading, near = _moving_mesh(scenario, scenario.mobility)
         scenario = motion.scenario
     mesh, absent = reading.mesh, reading.absent
+    if channel.model == "pathloss" and not motion:
+        _need_positions(scenario, mesh, "channel.model", channel.model)
+        mesh = replace(mesh, rate=pathloss.long_term_rates(mesh, channel))
 
     sinks = make_sinks(scenario, mesh, absent)
     flows = make_flows(scenario, mesh, absent, reading.flows, sinks)
-    with scenario.naming("traffic.flows"):
-        queues = mesh.nodes * len(_destinations(scenario, mesh, flows))
-        engine_limits.check_size(
-            engine, "queues", queues, "queues (nodes × destinations)", "have fewer flows"
-        )
     rates = arrivals = None
     if channel.file:
         rates = read_rate_trace(channel.file, mesh, absent, scenario.encoding)
     if traffic.file:
         names = [flow.name for flow in flows]
         arrivals = read_arrival_trace(traffic.file, names, scenario.encoding)
-    engine_limits.check_arithmetic(
-        scenario,
-        rules_of(scenario, policy),
-        motion.worst_mesh() if motion else mesh,
-        flows,
-        rates,
-        arrivals,
-    )
+    worst = motion.worst_mesh() if motion else mesh
+    check_arithmetic(scenario, rules_of(scenario, policy), worst, flows, rates, arrivals)
 
     resolved: dict[str, object] = {}
     if (traffic.flows or traffic.to) is None and reading.flows:
@@ -166,64 +156,32 @@ def build_world(scenario: Scenario, engine: str, trust: bool = False) -> World:
         resolved["traffic.flows"] = len(flows)
     if topology.is_random and not (scenario.mobility and scenario.mobility.file):
         resolved["topology.nodes"] = mesh.nodes
-    return World(
-        scenario.replace(resolved),
-        mesh,
-        near,
-        flows,
-        rates,
-        arrivals,
-        absent,
-        sinks,
-        policy,
-        motion,
-    )
+    scenario = scenario.replace(resolved)
+    return World(scenario, mesh, near, flows, rates, arrivals, absent, sinks, policy, motion)
 
 
-def _standing(scenario: Scenario, engine: str) -> tuple[Scenario, Reading, Nearness]:
-    topology, channel = scenario.topology, scenario.channel
-    reading = read_topology(topology, scenario.seed, scenario.encoding)
+def standing_mesh(scenario: Scenario) -> tuple[Scenario, Reading, Nearness]:
+    """The scenario gets the interference model that it names or, else, one that suits the mesh."""
+    reading = read_topology(scenario.topology, scenario.seed, scenario.encoding)
     mesh = reading.mesh
-    with scenario.naming(topology.file or "topology"):
-        engine_limits.check_size(engine, "nodes", mesh.nodes, "nodes")
-    scenario = with_interference_model(scenario, mesh)
-    with scenario.naming(topology.file or "interference"):
-        near = nearness(mesh, scenario.interference)
-        engine_limits.check_crowding(engine, mesh, near)
-    mesh = replace(mesh, notes=mesh.notes + interference_notes(mesh, scenario.interference, near))
-    if channel.model == "pathloss":
-        _need_positions(scenario, mesh, "channel.model", channel.model)
-        mesh = replace(mesh, rate=pathloss.long_term_rates(mesh, channel))
-    return scenario, replace(reading, mesh=mesh), near
-
-
-def _moving(scenario: Scenario, engine: str) -> tuple["Motion", Reading, Nearness]:
-    from coordinator.world.mobility.setup import make_motion
-
-    assert scenario.mobility is not None
-    if engine == "fast":
-        cause = "the fast engine has no agents that could find new routes; use the memory engine"
-        raise scenario.error("mobility", cause)
-    motion = make_motion(scenario, scenario.mobility)
-    with scenario.naming("mobility"):
-        engine_limits.check_size(engine, "nodes", len(motion.movement.ids), "nodes", moving=True)
-        mesh = motion.mesh_at(motion.begin().at(motion.seconds(0)))
-        near = motion.nearness(mesh)
-        engine_limits.check_crowding(engine, mesh, near, moving=True)
-    return motion, Reading(mesh, "mobility", mesh.nodes, mesh.links // 2, (mesh.nodes,)), near
-
-
-def _destinations(scenario: Scenario, mesh: Mesh, flows: Sequence[Flow]) -> list[int]:
-    anywhere = range(mesh.nodes) if scenario.ip else ()
-    return sorted({flow.destination for flow in flows}.union(anywhere))
-
-
-def with_interference_model(scenario: Scenario, mesh: Mesh) -> Scenario:
-    """The scenario with the model that it names or, failing that, the one that suits the mesh."""
     model = scenario.interference.model or ("range" if mesh.placed else "neighbors")
     if model == "range":
         _need_positions(scenario, mesh, "interference.model", model)
-    return scenario.replace({"interference.model": model})
+    scenario = scenario.replace({"interference.model": model})
+    with scenario.naming(scenario.topology.file or "interference"):
+        near = nearness(mesh, scenario.interference)
+    mesh = replace(mesh, notes=mesh.notes + interference_notes(mesh, scenario.interference, near))
+    return scenario, replace(reading, mesh=mesh), near
+
+
+def _moving_mesh(scenario: Scenario, mobility: Mobility) -> tuple["Motion", Reading, Nearness]:
+    from coordinator.world.mobility.setup import make_motion
+
+    motion = make_motion(scenario, mobility)
+    with scenario.naming("mobility"):
+        mesh = motion.mesh_at(motion.begin().at(motion.seconds(0)))
+        near = motion.nearness(mesh)
+    return motion, Reading(mesh, "mobility", mesh.nodes, mesh.links // 2, (mesh.nodes,)), near
 
 
 def _need_positions(scenario: Scenario, mesh: Mesh, key: str, model: str) -> None:

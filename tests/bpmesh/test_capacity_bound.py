@@ -29,7 +29,7 @@ def mesh(tmp_path):
         ]
         traffic = {"model": "streaming", "flows": listed}
         keys = {"topology": {"file": file}, "interference": {"model": model}, "traffic": traffic}
-        return build_world(bpmesh.Scenario(**keys), "fast")
+        return build_world(bpmesh.Scenario(**keys))
 
     return make
 
@@ -37,7 +37,7 @@ def mesh(tmp_path):
 def random_world(nodes, seed, **keys):
     traffic = {"model": "streaming", "rate": 1}
     scenario = bpmesh.Scenario(seed=seed, topology={"nodes": nodes}, traffic=traffic, **keys)
-    return build_world(scenario, "fast")
+    return build_world(scenario)
 
 
 LINE = dict.fromkeys(["ab", "bc", "cd", "de", "ef"], 12)
@@ -76,7 +76,7 @@ def test_a_burst_counts_at_its_mean_within_the_slots(mesh):
 def test_a_flow_to_a_sink_goes_to_all_its_members(mesh):
     flow = {"source": "c", "destination": "uplink", "rate": 1}
     changes = {"sinks": {"uplink": ["a", "f"]}, "traffic.flows": [flow]}
-    world = build_world(mesh(LINE, {"ca": 1}).scenario.replace(changes), "fast")
+    world = build_world(mesh(LINE, {"ca": 1}).scenario.replace(changes))
     assert solve_bound(world).factor == pytest.approx(12 / 2 + 12 / 2)
 
 

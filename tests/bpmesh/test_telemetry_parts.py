@@ -2,9 +2,11 @@ import pytest
 
 from bpmesh.cli.fault import fault
 from bpmesh.cli.monitoring import Monitoring
+from bpmesh.engines import prepare
 from bpmesh.telemetry.backlog import Backlog
 from bpmesh.telemetry.broker import Broker
 from coordinator.inputs.errors import InputError
+from coordinator.world.scenario import Scenario
 
 
 def drain(backlog):
@@ -67,4 +69,4 @@ def test_a_misspelled_fault_is_refused_before_it_is_sent(words, message):
 def test_the_fast_engine_has_no_audience(option):
     nobody = {"pace": None, "broker": None, "live": False, "live_host": None, "live_port": None}
     with pytest.raises(InputError, match=f"--{next(iter(option))}: the fast engine"):
-        Monitoring(**nobody | option).check("fast")
+        prepare(Scenario(), "fast", flags=Monitoring(**nobody | option).flags())

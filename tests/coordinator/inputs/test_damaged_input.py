@@ -113,7 +113,7 @@ def damaged(content, edits):
 def check(file, keys):
     message = mesh = None
     try:
-        mesh = build_world(Scenario(**keys(file)) if keys else Scenario.load(file), "fast").mesh
+        mesh = build_world(Scenario(**keys(file)) if keys else Scenario.load(file)).mesh
     except InputError as error:
         message = str(error)
     if mesh is None:

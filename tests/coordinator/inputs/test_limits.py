@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 
 import bpmesh
+from bpmesh.engines import prepare
 from coordinator.inputs import limits
 from coordinator.lockstep.provisioning import welcomes
 from coordinator.world.conflict_degree import conflict_counts, rival_counts
 from coordinator.world.scenario import Scenario
-from coordinator.world.world import build_world
 from tests.inputs import read, refusal, saved, workbook
 from tests.support import command, rows
 
@@ -93,38 +93,41 @@ def test_a_workbook_bomb_is_refused_within_a_gigabyte_and_ten_seconds_of_cpu(tmp
 
 
 def test_sizes_are_limited_per_engine():
-    assert build_world(Scenario(topology={"nodes": 1000}), "process").mesh.nodes == 1000
+    assert prepare(Scenario(topology={"nodes": 1000}), "process").mesh.nodes == 1000
     large = Scenario(topology={"nodes": 10_000})
-    assert len(build_world(large, "fast").flows) == 4000
-    assert refusal(build_world, large, "process").endswith("is 2,000; use the fast engine")
-    assert "slots are more than" in refusal(build_world, Scenario(slots=10**8), "memory")
+    assert len(prepare(large, "fast").flows) == 4000
+    assert refusal(prepare, large, "process") == (
+        "topology: 10,000 nodes are more than the process engine takes, which is 2,000; "
+        "40,000,000 queues (nodes × destinations) are more than the process engine takes, which is "
+        "2,000,000; use the fast engine, or use fewer nodes and have fewer flows"
+    )
+    assert "slots are more than" in refusal(prepare, Scenario(slots=10**8), "memory")
     many = Scenario(topology={"nodes": 12_000}, traffic={"flows": 6000})
-    assert "have fewer flows" in refusal(build_world, many, "fast")
+    assert "have fewer flows" in refusal(prepare, many, "fast")
 
 
 def test_a_hub_is_taken_up_to_the_limit_and_then_refused_with_a_remedy():
-    assert build_world(Scenario(topology=nx.star_graph(300)), "process").mesh.links == 600
+    assert prepare(Scenario(topology=nx.star_graph(300)), "process").mesh.links == 600
     larger = Scenario(topology=nx.star_graph(500))
-    message = refusal(build_world, larger, "process")
-    assert "500 rivals or more for one node, and the limit is 400" in message
-    assert "use the fast engine, or thin out the links of '0', which has 500" in message
-    assert build_world(larger, "fast").mesh.nodes == 501
-    assert "over all nodes" in refusal(
-        build_world, Scenario(topology=nx.star_graph(399)), "process"
-    )
+    message = refusal(prepare, larger, "process")
+    assert "at least 500 rivals for one node, and the limit is 400" in message
+    assert "use the memory engine, or thin out the links of '0', which has 500" in message
+    assert prepare(larger, "memory").mesh.nodes == 501
+    assert prepare(larger, "fast").mesh.nodes == 501
+    assert "over all nodes" in refusal(prepare, Scenario(topology=nx.star_graph(399)), "process")
 
 
 def test_crowds_at_one_spot_are_refused_before_their_pairs_are_made(tmp_path):
     graph = nx.path_graph(4000)
     nx.set_node_attributes(graph, {node: (node % 2, 0) for node in graph}, "pos")
-    assert "lower interference.range" in refusal(build_world, Scenario(topology=graph), "fast")
+    assert "lower interference.range" in refusal(prepare, Scenario(topology=graph), "fast")
     spot = "".join(f"n{node} 0 0\n" for node in range(1000))
     assert "lower topology.range" in refusal(read, tmp_path, spot, range=1)
 
 
 @pytest.mark.parametrize("model", ["interface", "range", "neighbors"])
 def test_rivals_and_conflicts_are_counted_as_the_model_defines_them(model):
-    world = build_world(Scenario(topology={"nodes": 40}, interference={"model": model}), "memory")
+    world = prepare(Scenario(topology={"nodes": 40}, interference={"model": model}), "memory")
     told = [len(set().union(*(link.rivals for link in one.links))) for one in welcomes(world)]
     assert np.concatenate(list(rival_counts(world.mesh, world.near))).tolist() == told
     links = world.mesh.undirected[0].tolist()
@@ -135,11 +138,11 @@ def test_rivals_and_conflicts_are_counted_as_the_model_defines_them(model):
 def test_rates_too_far_apart_for_64_bits():
     graph = nx.Graph([("a", "b", {"rate": 0.001}), ("b", "c", {"rate": 10**6})])
     scenario = Scenario(topology=graph)
-    assert "too large for exact 64-bit routing" in refusal(build_world, scenario, "fast")
+    assert "too large for exact 64-bit routing" in refusal(prepare, scenario, "fast")
     by_hops = scenario.replace({"routing.bias": "hops"})
-    assert build_world(by_hops, "fast").max_rate == 10**6
+    assert prepare(by_hops, "fast").max_rate == 10**6
     flood = by_hops.replace({"traffic.rate": 10**6, "traffic.model": "streaming", "slots": 10**6})
-    assert "queues too long" in refusal(build_world, flood, "fast")
+    assert "queues too long" in refusal(prepare, flood, "fast")
 
 
 def test_awkward_names_stay_text_and_make_no_files(tmp_path):
@@ -150,4 +153,4 @@ def test_awkward_names_stay_text_and_make_no_files(tmp_path):
     assert [row["node"] for row in rows(tmp_path / "run/nodes.csv")] == ["'=1+1", "a/#", "../x"]
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
     as_input = scenario.replace({"traffic.flows": tmp_path / "run/flows.csv"})
-    assert [flow.source for flow in build_world(as_input, "memory").flows] == [0, 1]
+    assert [flow.source for flow in prepare(as_input, "memory").flows] == [0, 1]

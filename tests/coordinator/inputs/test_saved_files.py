@@ -44,7 +44,7 @@ SAVINGS = {
 
 
 def world(folder, **tables):
-    return build_world(Scenario(topology={"file": saved(folder, MESH, "mesh")}, **tables), "memory")
+    return build_world(Scenario(topology={"file": saved(folder, MESH, "mesh")}, **tables))
 
 
 @pytest.mark.parametrize("saving", SAVINGS)

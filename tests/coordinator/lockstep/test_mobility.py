@@ -196,7 +196,7 @@ def test_a_files_nodes_all_wander_though_none_is_in_range(tmp_path):
         ({"mobility": {"model": "trace", "file": "x"}}, "memory", "topology.range: is needed"),
         ({"topology": {"range": 5}}, "memory", "needs file or"),
         ({"mobility": {}, "sinks": {"out": "gateways"}}, "memory", "gateways are not read"),
-        ({"mobility": {}, "topology": {"shape": "line:5001"}}, "memory", "5,000; use fewer"),
+        ({"mobility": {}, "topology": {"shape": "line:5001"}}, "memory", "5,000; .*0; use fewer"),
     ],
 )
 def test_what_cannot_move_is_refused(keys, engine, words):

@@ -31,7 +31,7 @@ def test_each_distribution_in_use(method, arguments, expected):
 
 
 def test_a_whole_random_world():
-    world = build_world(Scenario(seed=7, topology={"nodes": 100}), "fast")
+    world = build_world(Scenario(seed=7, topology={"nodes": 100}))
     mesh, ends = world.mesh, [(flow.source, flow.destination) for flow in world.flows]
     assert fingerprint(mesh.positions, mesh.source, mesh.target, mesh.rate) == "31c22b9e36dc5abb"
     assert fingerprint(ends, world.arrivals().draw(1000)) == "087f8ecdae972244"

@@ -12,8 +12,7 @@ LISTED = [{"source": "n0", "destination": "n1", "rate": 3}, {"source": "n2", "de
 @pytest.mark.parametrize("traffic", [{}, {"rate": 2}, {"flows": LISTED}])
 def test_scale_multiplies_every_rate_and_changes_nothing_else(traffic):
     plain, scaled = (
-        build_world(bpmesh.Scenario(traffic=traffic | more), "fast").flows
-        for more in ({}, {"scale": 2.5})
+        build_world(bpmesh.Scenario(traffic=traffic | more)).flows for more in ({}, {"scale": 2.5})
     )
     assert scaled == tuple(replace(flow, rate=flow.rate * 2.5) for flow in plain)
 
@@ -21,7 +20,7 @@ def test_scale_multiplies_every_rate_and_changes_nothing_else(traffic):
 def test_a_scaled_rate_keeps_to_the_limit():
     scenario = bpmesh.Scenario(traffic={"rate": 1000, "scale": 1001})
     with pytest.raises(bpmesh.InputError, match=r"traffic\.scale: .*1,001,000 packets per slot"):
-        build_world(scenario, "fast")
+        build_world(scenario)
 
 
 @pytest.mark.parametrize("scale", [-1, float("nan"), float("inf"), "much"])

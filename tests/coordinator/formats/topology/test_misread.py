@@ -11,7 +11,7 @@ FILES = ROOT / "tests/misread"
 
 
 def world(name, **keys):
-    return build_world(bpmesh.Scenario(topology={"file": FILES / name, **keys}), "memory")
+    return build_world(bpmesh.Scenario(topology={"file": FILES / name, **keys}))
 
 
 def counts(mesh):

@@ -106,12 +106,12 @@ def test_a_list_that_could_be_either_is_refused(tmp_path):
 
 def test_a_mat_file_brings_its_flows(tmp_path):
     scenario = bpmesh.Scenario(topology={"file": saved(tmp_path, mat_file())})
-    world = build_world(scenario, "memory")
+    world = build_world(scenario)
     assert rates(world.mesh) == both_ways(**{"01": 10.5, "12": 20})
     assert world.mesh.positions[2].tolist() == [2, 0.5]
     assert [(flow.source, flow.destination, flow.rate) for flow in world.flows] == [(2, 0, 0.25)]
-    assert build_world(scenario.replace({"traffic.rate": 3}), "memory").flows[0].rate == 3
-    assert build_world(scenario.replace({"traffic.flows": 1}), "memory").flows[0].rate != 0.25
+    assert build_world(scenario.replace({"traffic.rate": 3})).flows[0].rate == 3
+    assert build_world(scenario.replace({"traffic.flows": 1})).flows[0].rate != 0.25
 
 
 def test_a_mat_file_whose_parts_disagree(tmp_path):
@@ -122,7 +122,7 @@ def test_a_mat_file_whose_parts_disagree(tmp_path):
 
 def test_a_mat_files_flows_are_not_dropped_silently_among_moving_nodes(tmp_path):
     topology = {"file": saved(tmp_path, mat_file()), "range": 2}
-    world = build_world(bpmesh.Scenario(topology=topology, mobility={"speed": (1, 2)}), "memory")
+    world = build_world(bpmesh.Scenario(topology=topology, mobility={"speed": (1, 2)}))
     assert "the file's flows are not used" in " ".join(world.mesh.notes)
 
 

@@ -85,7 +85,7 @@ def test_the_largest_part_is_kept_and_a_flow_is_told_of_the_others(tmp_path):
         topology={"file": saved(tmp_path, text)},
         traffic={"flows": [{"source": "c", "destination": "a"}]},
     )
-    assert refusal(build_world, scenario, "memory") == (
+    assert refusal(build_world, scenario) == (
         "traffic.flows: flow 'f0': destination: node 'a' is in the topology, but was left out: "
         "it is outside the largest connected part"
     )
@@ -135,7 +135,7 @@ def test_qualities_on_another_scale_and_broken_links(tmp_path):
 def test_missing_positions_and_shared_spots_choose_the_interference(tmp_path):
     def world(*nodes):
         file = saved(tmp_path, document(("a", "b", {}), ("b", "c", {}), nodes=nodes))
-        return build_world(Scenario(topology={"file": file}), "memory")
+        return build_world(Scenario(topology={"file": file}))
 
     a, b, c = ({"id": name, "x": x, "y": 0} for name, x in zip("abc", (0, 5, 0), strict=True))
     shared = world(a, b, c)

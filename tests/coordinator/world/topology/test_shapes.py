@@ -11,7 +11,7 @@ from tests.inputs import refusal, saved
 
 
 def world(topology, **tables):
-    return build_world(bpmesh.Scenario(topology=topology, **tables), "memory")
+    return build_world(bpmesh.Scenario(topology=topology, **tables))
 
 
 def from_command_line(name, *settings, file=None):

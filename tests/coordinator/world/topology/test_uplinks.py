@@ -79,5 +79,5 @@ def test_a_run_folder_keeps_those_of_a_graph(tmp_path):
     graph.add_edge("d", "far", type="vpn")
     bpmesh.run(bpmesh.Scenario(slots=2, topology=graph), engine="memory", out=tmp_path / "run")
     stored = bpmesh.Scenario.load(tmp_path / "run/scenario.toml")
-    assert build_world(stored, "memory").mesh.uplinks == ("a", "d")
+    assert build_world(stored).mesh.uplinks == ("a", "d")
     assert "Uplinks       2 (a, d)" in command("topology", tmp_path / "run").stdout
