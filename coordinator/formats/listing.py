@@ -111,13 +111,6 @@ class Listing:
             source_id, target_id = self.nodes[int(source)].id, self.nodes[int(target)].id
             self.links[number] = link._replace(source=source_id, target=target_id)
 
-    def drop_groups(self, groups: set[object]) -> None:
-        """A node that only holds other nodes is a box in a drawing, and no radio."""
-        groups = groups - {None} - {end for link in self.links for end in link[1:3]}
-        if groups:
-            self.nodes = [node for node in self.nodes if node.id not in groups]
-            self.assumed.append(f"passed over {count(len(groups), 'node')} with others inside")
-
 
 @dataclass
 class Remarks:
@@ -176,3 +169,21 @@ def word(value: object) -> str:
     return (
         plain(str(value)).lower().removesuffix(".") if isinstance(value, str | int | float) else ""
     )
+
+
+def selected(names: list[str], noun: str, asked: str | None) -> int:
+    """Which of a file's graphs or sheets `topology.select` gives, by name or by number from 1."""
+    numbers = [str(number + 1) for number in range(len(names))]
+    for known in (names, numbers):
+        if asked in known and known.count(asked) == 1:
+            return known.index(asked)
+    if asked is None and len(names) == 1:
+        return 0
+    keys = [
+        f'topology.select="{name}"'
+        if name.isprintable() and 0 < len(name) < 40 and names.count(name) == 1 and '"' not in name
+        else f"topology.select={number}"
+        for name, number in zip(names[:5], numbers, strict=False)
+    ]
+    cause = f"has {len(names)} {noun}s" if asked is None else f"has no {noun} {asked!r}"
+    raise InputError(f"{cause}; choose with {' or '.join(keys)}")

@@ -113,3 +113,7 @@ class Reading:
     absent: Mapping[str, str] = field(default_factory=dict)
     """For names in the file that are not ids in the mesh: why not."""
     flows: tuple[FileFlow, ...] = ()
+
+    @classmethod
+    def whole(cls, mesh: Mesh, format: str) -> "Reading":
+        return cls(mesh, format, mesh.nodes, mesh.links // 2, (mesh.nodes,))

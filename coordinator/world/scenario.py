@@ -193,10 +193,8 @@ class Scenario(Table):
     @classmethod
     def from_keys(cls, keys: dict[str, Any], origin: Path) -> "Scenario":
         """The scenario that `keys` would be if they stood in the file `origin`."""
-        try:
+        with naming(origin):
             scenario = cls(**keys)
-        except InputError as error:
-            raise InputError(f"{origin}: {error}") from None
         scenario = scenario.replace({key: origin.parent / file for key, file in scenario.files()})
         scenario._origin, scenario._foreign_policy = origin, scenario.routing.policy
         return scenario

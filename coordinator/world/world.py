@@ -181,7 +181,7 @@ def _moving_mesh(scenario: Scenario, mobility: Mobility) -> tuple["Motion", Read
     with scenario.naming("mobility"):
         mesh = motion.mesh_at(motion.begin().at(motion.seconds(0)))
         near = motion.nearness(mesh)
-    return motion, Reading(mesh, "mobility", mesh.nodes, mesh.links // 2, (mesh.nodes,)), near
+    return motion, Reading.whole(mesh, "mobility"), near
 
 
 def _need_positions(scenario: Scenario, mesh: Mesh, key: str, model: str) -> None:

@@ -19,6 +19,7 @@ from coordinator.formats.movement.fields import number, numbered_lines, seconds
 from coordinator.formats.movement.waypoints import FLAT, Waypoints, count_waypoints
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError
+from coordinator.inputs.text import naming
 from coordinator.inputs.values import as_name, count, shown
 
 _VERB = r"setdest\b|set[ \t]++[XYZ]_"
@@ -54,10 +55,8 @@ def recognizes(text: str) -> bool:
 def read(text: str) -> Waypoints:
     script = _Script(only_usual=bool(_USUAL_NODE.search(text)))
     for script.line, line in numbered_lines(text):
-        try:
+        with naming(f"line {script.line}"):
             script.take(line)
-        except InputError as error:
-            raise InputError(f"line {script.line}: {error}") from None
     return script.played()
 
 

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from coordinator.formats.movement.fields import clock_seconds
-from coordinator.formats.movement.timesteps import MOVERS, Timesteps
+from coordinator.formats.movement.sumo import MOVERS, Timesteps
 from coordinator.formats.movement.waypoints import FLAT, KINDS, Waypoints, count_waypoints
 from coordinator.formats.topology.tables.rows import node_names
 from coordinator.inputs import limits

@@ -5,18 +5,9 @@ import re
 
 from coordinator.formats.listing import Listing
 from coordinator.formats.shape_names import names_a_shape
-from coordinator.formats.topology import (
-    dot,
-    gexf,
-    gml,
-    graphml,
-    json_formats,
-    mat,
-    olsr,
-    tables,
-    unsupported,
-)
+from coordinator.formats.topology import dot, gml, json_formats, mat, olsr, tables, unsupported
 from coordinator.formats.topology.tables import printed
+from coordinator.formats.topology.xml_formats import Gexf, GraphMl
 from coordinator.formats.topology_keys import Topology
 from coordinator.inputs import limits, workbook
 from coordinator.inputs.errors import InputError
@@ -69,12 +60,9 @@ def _read_text(text: str, topology: Topology) -> Listing:
         return json_formats.read(text, topology)
     if chosen == "gml":
         return gml.read(text, by_label=topology.names is None)
-    read = {
-        "graphml": graphml.read,
-        "gexf": gexf.read,
-        "dot": dot.read,
-        "olsr-txtinfo": olsr.read_txtinfo,
-    }.get(chosen)
+    if chosen in ("graphml", "gexf"):
+        return (Gexf() if chosen == "gexf" else GraphMl()).read(text)
+    read = {"dot": dot.read, "olsr-txtinfo": olsr.read_txtinfo}.get(chosen)
     return read(text) if read else tables.read(workbook.Page(text), topology)
 
 

@@ -10,7 +10,7 @@ import re
 from coordinator.formats.link_kinds import INVISIBLE, SUBNET, is_type
 from coordinator.formats.listing import FROM_DRAWING, Listing
 from coordinator.formats.topology import batman
-from coordinator.formats.topology.dot_grammar import GAP, QUOTED, Graph, parse
+from coordinator.formats.topology.dot_grammar import GAP, QUOTED, Graph
 from coordinator.inputs.splitting import is_number
 
 _OPENING = re.compile(
@@ -24,7 +24,7 @@ def recognizes(text: str) -> bool:
 
 
 def read(text: str) -> Listing:
-    graph = parse(text)
+    graph = Graph(text)
     listing = graph.listing
     labels = {link.attributes.get("label", "") for link in listing.links}
     owners = _interface_owners(graph)

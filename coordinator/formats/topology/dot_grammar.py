@@ -3,7 +3,6 @@
 import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from coordinator.formats.listing import Attributes, Link, Listing, Node
@@ -26,18 +25,6 @@ class _Token(NamedTuple):
     """A mark or a keyword itself, or `id`, `stray` or `end`."""
     text: str
     line: int
-
-
-@dataclass
-class Graph:
-    listing: Listing
-    name: str = ""
-    subgraphs: list[tuple[str, list[str]]] = field(default_factory=list)
-    """Each one's name and nodes."""
-
-
-def parse(text: str) -> Graph:
-    return _Parser(text).graph()
 
 
 def _tokens(text: str) -> Iterator[_Token]:
@@ -66,25 +53,26 @@ def _html_end(text: str, start: int, line: int) -> int:
     raise InputError(f"line {line}: not valid DOT: a < is never closed")
 
 
-class _Parser:
+class Graph:
+    """Parses the text when it is made."""
+
     def __init__(self, text: str) -> None:
         self._tokens = _tokens(text)
         self._next = next(self._tokens)
-        self._graph = Graph(Listing("dot"))
+        self.listing, self.name = Listing("dot"), ""
+        self.subgraphs: list[tuple[str, list[str]]] = []
+        """Each one's name and nodes."""
         self._nodes: dict[str, Attributes] = {}
         self._values = 0
-
-    def graph(self) -> Graph:
         self._skip("strict")
-        self._graph.listing.directed = self._take("graph", "digraph").kind == "digraph"
+        self.listing.directed = self._take("graph", "digraph").kind == "digraph"
         if self._next.kind == "id":
-            self._graph.name = self._id()
+            self.name = self._id()
         self._block({"node": {}, "edge": {}}, 1)
         self._skip(";")
         if self._next.kind in ("strict", "graph", "digraph"):
             raise InputError(f"line {self._next.line}: a second graph begins; keep one")
         self._take("end")
-        return self._graph
 
     def _block(self, outer: dict[str, Attributes], depth: int) -> list[str]:
         """The statements between braces. Returns the nodes that they name."""
@@ -102,8 +90,7 @@ class _Parser:
     def _statement(self, defaults: dict[str, Attributes], depth: int) -> list[str]:
         place = f"line {self._next.line}"
         chain = [self._operand(defaults, depth)]
-        listing = self._graph.listing
-        while self._skip("->" if listing.directed else "--"):
+        while self._skip("->" if self.listing.directed else "--"):
             chain.append(self._operand(defaults, depth))
         attributes = self._attributes()
         if len(chain) == 1:
@@ -112,8 +99,9 @@ class _Parser:
                 self._nodes[name].update(attributes)
         for sources, targets in itertools.pairwise(chain):
             for ends in itertools.product(sources, targets):
-                listing.links.append(Link(place, *ends, self._joined(defaults["edge"], attributes)))
-                listing.check_size()
+                own = self._joined(defaults["edge"], attributes)
+                self.listing.links.append(Link(place, *ends, own))
+                self.listing.check_size()
         return [name for names in chain for name in names]
 
     def _operand(self, defaults: dict[str, Attributes], depth: int) -> list[str]:
@@ -121,7 +109,7 @@ class _Parser:
             title = self._id() if self._next.kind == "id" else ""
             names = self._block(defaults, depth + 1)
             self._count(len(names))
-            self._graph.subgraphs.append((title, names))
+            self.subgraphs.append((title, names))
             return names
         names = []
         while not names or self._skip(","):
@@ -134,8 +122,8 @@ class _Parser:
                 self._id()
             if name not in self._nodes:
                 self._nodes[name] = self._joined(defaults["node"], {})
-                self._graph.listing.nodes.append(Node(place, name, self._nodes[name]))
-                self._graph.listing.check_size()
+                self.listing.nodes.append(Node(place, name, self._nodes[name]))
+                self.listing.check_size()
             names.append(name)
         return names
 

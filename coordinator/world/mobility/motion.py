@@ -11,12 +11,18 @@ from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError
 from coordinator.world.interference import Nearness, nearness
 from coordinator.world.mesh import Floats, Mesh
-from coordinator.world.mobility.movement import Movement
 from coordinator.world.mobility.rates import MovingRates, pair_rates, rate_scale
 from coordinator.world.mobility.trace import Trace
+from coordinator.world.mobility.waypoint import RandomWaypoint
 from coordinator.world.scenario import Scenario
 from coordinator.world.topology.geometry import linked_pairs
 
+Movement = Trace | RandomWaypoint
+"""Each has `ids`, and `at(seconds)`: a new row of (x, y) for each, NaN for a node that is absent.
+
+Times must not decrease from call to call. `start_s` is the first time at which any node is present,
+and nothing changes after a further `duration_s`, which is None for movement that never ends.
+"""
 _MEDIAN_LINK = math.sqrt(0.5)
 """As a part of the radio range, for nodes that are spread evenly."""
 

@@ -7,7 +7,7 @@ from coordinator.world.channels.shadowing import Shadowing
 from coordinator.world.mesh import Floats, Ints, Mesh
 from coordinator.world.random_streams import Stream
 from coordinator.world.scenario import Channel
-from coordinator.world.topology.random_mesh import RATE_RANGE
+from coordinator.world.topology.generated import RATE_RANGE
 from node_agent.protocol.draws import mix
 
 

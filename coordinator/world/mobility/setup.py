@@ -14,7 +14,7 @@ from coordinator.world.mobility.waypoint import RandomWaypoint
 from coordinator.world.scenario import Scenario
 from coordinator.world.settings.mobility import Mobility, bounds
 from coordinator.world.topology import read_topology
-from coordinator.world.topology.random_mesh import square_side
+from coordinator.world.topology.generated import square_side
 from coordinator.world.topology.sifting.node_list import NodeList
 from coordinator.world.topology.sifting.positions import read_positions
 

@@ -8,18 +8,15 @@ from coordinator.formats.movement import read_waypoints
 from coordinator.formats.movement.waypoints import Waypoints
 from coordinator.inputs.text import naming
 from coordinator.world.mesh import Floats
-from coordinator.world.mobility.movement import Movement
 from coordinator.world.topology.geometry import projected
 
 
-class Trace(Movement):
+class Trace:
     """A node is absent before its first waypoint, and stays at its last.
 
     A waypoint of NaN takes the node away: it waits where it was until then, and is absent until
     its next waypoint. Two waypoints at one time are a jump. Times may be asked for in any order.
     """
-
-    duration_s: float
 
     def __init__(self, found: Waypoints) -> None:
         ids, rows = found.in_order()

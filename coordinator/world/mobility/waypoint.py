@@ -13,7 +13,6 @@ import numpy as np
 
 from coordinator.inputs.errors import InputError
 from coordinator.world.mesh import Floats
-from coordinator.world.mobility.movement import Movement
 from coordinator.world.random_streams import Stream
 
 Pair = tuple[float, float]
@@ -24,7 +23,7 @@ _CANDIDATES = 32
 """Goals, of which the first leg takes the one whose distance fits best."""
 
 
-class RandomWaypoint(Movement):
+class RandomWaypoint:
     """Each node has a stream of its own, and only its present leg is kept."""
 
     def __init__(

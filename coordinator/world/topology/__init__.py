@@ -9,20 +9,17 @@ from coordinator.formats.topology_keys import DEFAULT_NODES, Topology
 from coordinator.inputs.text import naming
 from coordinator.world.mesh import Reading
 from coordinator.world.random_streams import Stream
-from coordinator.world.topology.shapes import shaped_mesh
 
 
 def read_topology(topology: Topology, seed: int, encoding: str | None = None) -> Reading:
     # Scenarios import this package, and should be checked without waiting for scipy.
-    from coordinator.world.topology.random_mesh import random_mesh
+    from coordinator.world.topology.generated import random_mesh, shaped_mesh
 
     rng = Stream.TOPOLOGY.of(seed)
     if topology.is_random:
-        mesh = random_mesh(topology.nodes or DEFAULT_NODES, rng)
-        return Reading(mesh, "random", mesh.nodes, mesh.links // 2, (mesh.nodes,))
+        return Reading.whole(random_mesh(topology.nodes or DEFAULT_NODES, rng), "random")
     if topology.shape is not None:
-        mesh = shaped_mesh(parse_shape(topology.shape), topology.peak_rate)
-        return Reading(mesh, "shape", mesh.nodes, mesh.links // 2, (mesh.nodes,))
+        return Reading.whole(shaped_mesh(parse_shape(topology.shape), topology.peak_rate), "shape")
 
     from coordinator.formats.topology import read_listing
     from coordinator.world.topology.sifting.normalize import normalize

@@ -12,26 +12,20 @@ EARTH_RADIUS = 6_371_008.8
 """The mean radius, in metres."""
 
 
-def close_pairs(points: Floats, distance: float, limit: int) -> Ints | None:
-    """The pairs at most `distance` apart, or None if there are more than `limit`."""
-    count, dimensions = points.shape
-    tree = KDTree(points)
+def placed_pairs(points: Floats, distance: float, limit: int) -> Ints | None:
+    """The pairs at most `distance` apart, or None if over `limit`. NaN is near nothing."""
+    placed = np.flatnonzero(~np.isnan(points[:, 0]))
+    count, dimensions = len(placed), points.shape[1]
+    tree = KDTree(points[placed])
     if count * (count - 1) // 2 > limit:
         # Points in one cell are all close. That finds a crowd, which the tree is slow to count.
-        cells = np.floor(points / max(distance / math.sqrt(dimensions), 1e-200))
+        cells = np.floor(points[placed] / max(distance / math.sqrt(dimensions), 1e-200))
         crowds = np.unique(cells, axis=0, return_counts=True)[1]
         if (crowds * (crowds - 1) // 2).sum() > limit:
             return None
         if (tree.count_neighbors(tree, distance) - count) // 2 > limit:
             return None
-    return np.asarray(tree.query_pairs(distance, output_type="ndarray"), dtype=np.int64)
-
-
-def placed_pairs(points: Floats, distance: float, limit: int) -> Ints | None:
-    """The same, where some nodes may have no position."""
-    placed = np.flatnonzero(~np.isnan(points[:, 0]))
-    pairs = close_pairs(points[placed], distance, limit)
-    return None if pairs is None else placed[pairs]
+    return np.asarray(placed[tree.query_pairs(distance, output_type="ndarray")])
 
 
 def linked_pairs(points: Floats, radio_range: float) -> Ints | None:

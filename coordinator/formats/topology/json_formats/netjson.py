@@ -3,10 +3,9 @@
 import re
 
 from coordinator.formats.link_kinds import SUBNET
-from coordinator.formats.listing import Attributes, Listing, lowered, word
+from coordinator.formats.listing import Attributes, Listing, lowered, selected, word
 from coordinator.formats.topology.batman import TQ_AS_COST
 from coordinator.formats.topology.json_formats import node_link
-from coordinator.formats.topology.selection import selected
 from coordinator.inputs.errors import InputError
 
 _ETX = ("etx", "etx_ff", "etx_ffeth", "etx_float", "etx_fpm")

@@ -36,10 +36,7 @@ def read(document: Attributes, format: str = "node-link") -> Listing:
             {**entry, "id": name} if isinstance(entry, dict) else {"pos": entry, "id": name}
             for name, entry in nodes.items()
         ]
-    for name, listed, limit in (
-        ("nodes", nodes, limits.MAX_NODES),
-        (key, links, limits.MAX_LINKS),
-    ):
+    for name, listed, limit in ("nodes", nodes, limits.MAX_NODES), (key, links, limits.MAX_LINKS):
         if not isinstance(listed, list):
             raise InputError(f"{name} should be a list, not {shown(listed)}")
         limits.at_most(len(listed), limit, name)

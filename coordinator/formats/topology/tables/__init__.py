@@ -2,9 +2,8 @@
 
 import re
 
-from coordinator.formats.listing import END_ALIASES, Listing
+from coordinator.formats.listing import END_ALIASES, Listing, selected
 from coordinator.formats.topology import unsupported
-from coordinator.formats.topology.selection import selected
 from coordinator.formats.topology.tables import adjacency, connectors, edges, matrix, positions
 from coordinator.formats.topology.tables.evidence import AS_NEIGHBORS, Evidence
 from coordinator.formats.topology.tables.rows import (

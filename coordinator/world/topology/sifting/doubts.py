@@ -18,9 +18,8 @@ _LONGEST_METRES = 30_000
 _MOST_STRETCH = 1.05
 
 
-def doubts(
-    found: FileMesh, sieve: Sieve, topology: Topology, mesh: Mesh, kept: Ints
-) -> Iterator[str]:
+def doubts(sieve: Sieve, mesh: Mesh, kept: Ints) -> Iterator[str]:
+    found, topology = sieve.found, sieve.topology
     yield from _tunnels(found, sieve, topology)
     yield from _case_twins(found.listed)
     if moved := found.listed.moved:

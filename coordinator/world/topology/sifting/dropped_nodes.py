@@ -7,7 +7,6 @@ import numpy as np
 
 from coordinator.formats import link_kinds
 from coordinator.formats.listing import Remarks
-from coordinator.formats.topology_keys import Topology
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.values import count
 from coordinator.world.topology.sifting.sieve import NOT_A_NODE, FileMesh, Sieve, strong_parts
@@ -26,23 +25,22 @@ class _Step(NamedTuple):
         return f'topology.{self.key}="{self.value}"'
 
 
-def why_most_are_dropped(
-    found: FileMesh, sieve: Sieve, topology: Topology, remarks: Remarks, kept: int
-) -> list[str]:
+def why_most_are_dropped(sieve: Sieve, kept: int) -> list[str]:
+    found, topology = sieve.found, sieve.topology
     nodes = len(found.listed.nodes) - list(sieve.barred.values()).count(NOT_A_NODE)
     if 2 * kept >= nodes or topology.part is not None:
         return []
     if topology.range is not None:
         causes = _wider_range(found, topology.range, nodes)
     else:
-        causes = _steps_to_undo(found, topology, _steps(sieve, topology, remarks), kept)
-    cause = "; ".join(causes) or _other_part(found, sieve, remarks)
+        causes = _steps_to_undo(sieve, kept)
+    cause = "; ".join(causes) or _other_part(sieve)
     return [f"only {kept:,} of {nodes:,} nodes are kept: {cause}"]
 
 
-def _steps(sieve: Sieve, topology: Topology, remarks: Remarks) -> list[_Step]:
+def _steps(sieve: Sieve) -> list[_Step]:
     """The steps that took something out. Link types come last: undoing that lets cables in."""
-    steps = []
+    steps, topology, left_out = [], sieve.topology, sieve.remarks.left_out
     if sieve.one_way and topology.one_way != "mirror":
         cause = f"it has {count(len(sieve.one_way), 'one-way link')}"
         if sieve.zero_one_way:
@@ -50,15 +48,12 @@ def _steps(sieve: Sieve, topology: Topology, remarks: Remarks) -> list[_Step]:
                 f"it has {count(sieve.zero_one_way, 'link')} with a quality or rate of 0 one way"
             )
         steps.append(_Step(cause, "one_way", "mirror"))
-    down = (
-        remarks.left_out.get(("offline node", ""), 0),
-        remarks.left_out.get(("link", "marked down"), 0),
-    )
+    down = left_out["offline node", ""], left_out["link", "marked down"]
     if any(down):
         marked = [count(n, noun) for n, noun in zip(down, ("node", "link"), strict=True) if n]
         steps.append(_Step(f"it marks {' and '.join(marked)} as down", "down", "keep"))
-    if remarks.left_out.get(("link", "of zero rate")):
-        cause = f"it has {count(remarks.left_out['link', 'of zero rate'], 'link')} of zero rate"
+    if dead := left_out["link", "of zero rate"]:
+        cause = f"it has {count(dead, 'link')} of zero rate"
         steps.append(_Step(cause, "metric", "none"))
     if topology.unlisted == "drop":
         steps.append(_Step("nodes that only links name are left out", "unlisted", "add"))
@@ -68,15 +63,16 @@ def _steps(sieve: Sieve, topology: Topology, remarks: Remarks) -> list[_Step]:
     return steps
 
 
-def _steps_to_undo(found: FileMesh, topology: Topology, steps: list[_Step], kept: int) -> list[str]:
-    sizes = {step: _kept_without([step], found, topology) for step in steps}
+def _steps_to_undo(sieve: Sieve, kept: int) -> list[str]:
+    steps = _steps(sieve)
+    sizes = {step: _kept_without([step], sieve) for step in steps}
     best = max(sizes.values(), default=0)
     causes = [
         f"{step.cause} ({step.setting} keeps {size:,})"
         for step, size in sizes.items()
         if size >= 2 * kept or size == best > kept
     ]
-    if len(steps) > 1 and best < 2 * kept <= (size := _kept_without(steps, found, topology)):
+    if len(steps) > 1 and best < 2 * kept <= (size := _kept_without(steps, sieve)):
         reasons, settings = (
             " and ".join(words)
             for words in zip(*((s.cause, s.setting) for s in steps), strict=True)
@@ -85,7 +81,8 @@ def _steps_to_undo(found: FileMesh, topology: Topology, steps: list[_Step], kept
     return causes
 
 
-def _kept_without(steps: list[_Step], found: FileMesh, topology: Topology) -> int:
+def _kept_without(steps: list[_Step], sieve: Sieve) -> int:
+    found, topology = sieve.found, sieve.topology
     changes = {step.key: [step.value] if step.key == "link_types" else step.value for step in steps}
     if "metric" in changes:
         found = replace(found, measure=replace(found.measure, keys=()))
@@ -108,15 +105,15 @@ def _wider_range(found: FileMesh, radio_range: float, nodes: int) -> list[str]:
     return []
 
 
-def _other_part(found: FileMesh, sieve: Sieve, remarks: Remarks) -> str:
+def _other_part(sieve: Sieve) -> str:
     sizes = np.bincount(sieve.part)
-    unplaced = remarks.left_out.get(("node", "without a position"), 0)
+    unplaced = sieve.remarks.left_out["node", "without a position"]
     if 2 * unplaced > len(sieve.part):
         return f"{unplaced:,} have no position; give them one"
     cause = f"its links leave {len(sizes):,} separate parts"
     size = sizes[sieve.part]
     others = np.where(sieve.part == sieve.part[size.argmax()], 0, size)
-    name = list(found.listed.index)[others.argmax()]
+    name = list(sieve.found.listed.index)[others.argmax()]
     if others.max() < 2 or '"' in name or not name.isprintable():
         return f"{cause}; add the links that join them"
     return f'{cause} (topology.part="{name}" keeps the next, of {others.max():,})'

@@ -30,7 +30,7 @@ class NodeList:
         self.moved: dict[str, tuple[str, str]] = {}
         """For an id that is listed at two positions, the places of both entries."""
         for node in listing.nodes:
-            name = _name(node.id, "id", node.place)
+            name = as_name(node.id, f"{node.place}: id")
             if name in self.index:  # The first entry holds, and later ones fill its gaps.
                 first = self.nodes[self.index[name]].attributes
                 if any(_differ(first.get(key), node.attributes.get(key)) for key in _PLACING):
@@ -58,7 +58,7 @@ class NodeList:
                 raise InputError(
                     f"{place}: has no {key!r} to be its name{suggest(key, attributes)}"
                 )
-            name = _name(attributes[key], key, place)
+            name = as_name(attributes[key], f"{place}: {key}")
             if names.setdefault(name, node) != node:
                 raise InputError(f"{place}: another node's {key} is {name!r} too")
         return tuple(names)
@@ -84,7 +84,7 @@ class NodeList:
     def _end(self, value: object, what: str, link: Link) -> int:
         if isinstance(value, str) and value in self.index:
             return self.index[value]
-        name = _name(value, what, link.place)
+        name = as_name(value, f"{link.place}: {what}")
         if name not in self.index:
             self._add(name, Node(link.place, name, {}))
         return self.index[name]
@@ -100,10 +100,3 @@ def _differ(one: object, other: object) -> bool:
         return False
     first, second = as_float(one), as_float(other)
     return one != other if first is None or second is None else first != second
-
-
-def _name(value: object, what: str, place: str) -> str:
-    try:
-        return as_name(value, what)
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None

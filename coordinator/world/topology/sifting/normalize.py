@@ -14,8 +14,8 @@ from coordinator.inputs.errors import InputError
 from coordinator.inputs.text import naming
 from coordinator.inputs.values import count
 from coordinator.world.mesh import Floats, Mesh, Reading
+from coordinator.world.topology.generated import draw_rates
 from coordinator.world.topology.lookup import find
-from coordinator.world.topology.random_mesh import draw_rates
 from coordinator.world.topology.sifting.doubts import doubts
 from coordinator.world.topology.sifting.dropped_nodes import why_most_are_dropped
 from coordinator.world.topology.sifting.metrics import choose_measure
@@ -33,7 +33,7 @@ def normalize(listing: Listing, topology: Topology, rng: np.random.Generator) ->
     sieve = Sieve(found, topology, remarks)
     barred = dict.fromkeys(unplaced, "it has no position") | sieve.barred
     rates, (source, target) = sieve.rates, sieve.links.T
-    inside, parts = _chosen_part(listed, sieve, topology, remarks)
+    inside, parts = _chosen_part(sieve)
 
     kept = np.flatnonzero(inside)
     cut_off = [node for node in np.flatnonzero(~inside).tolist() if node not in barred]
@@ -49,8 +49,8 @@ def normalize(listing: Listing, topology: Topology, rng: np.random.Generator) ->
     links = len(mesh.undirected[0])
     if one_way := 2 * links - mesh.links:
         remarks.assumed.append(f"kept {count(one_way, 'one-way link')}")
-    remarks.warnings += why_most_are_dropped(found, sieve, topology, remarks, mesh.nodes)
-    remarks.warnings += doubts(found, sieve, topology, mesh, kept)
+    remarks.warnings += why_most_are_dropped(sieve, mesh.nodes)
+    remarks.warnings += doubts(sieve, mesh, kept)
     notes = remarks.lines(
         f"Kept {_share(mesh.nodes, len(listed.nodes), 'node')} and {_share(links, pairs, 'link')}"
     )
@@ -62,7 +62,7 @@ def normalize(listing: Listing, topology: Topology, rng: np.random.Generator) ->
         if (one := listed.index[flow.source]) in names
         and (other := listed.index[flow.destination]) in names
     )
-    outlets = tuple(names[node] for node in sorted(uplinks(found, sieve) & names.keys()))
+    outlets = tuple(names[node] for node in sorted(uplinks(sieve) & names.keys()))
     return Reading(
         Mesh(ids, mesh.positions, mesh.source, mesh.target, rate, notes, outlets),
         listing.format,
@@ -102,23 +102,21 @@ def _interpret(
     return FileMesh(listing, listed, positions, measure, ends, kinds), unplaced
 
 
-def _chosen_part(
-    listed: NodeList, sieve: Sieve, topology: Topology, remarks: Remarks
-) -> tuple[NDArray[np.bool], tuple[int, ...]]:
+def _chosen_part(sieve: Sieve) -> tuple[NDArray[np.bool], tuple[int, ...]]:
     """Which nodes are in the part to keep, and the sizes of all parts. Ties go to the first."""
-    part = sieve.part
+    part, topology = sieve.part, sieve.topology
     sizes = np.bincount(part)
     member = int(sizes[part].argmax())
     if topology.part is not None:
         with naming("topology.part"):
-            member = find(topology.part, listed.index, "node")
+            member = find(topology.part, sieve.found.listed.index, "node")
     if sizes[part[member]] < 2:
         if topology.part is not None:
             raise InputError(f"topology.part: no node can reach {topology.part!r} and be reached")
         cause = "no two nodes can reach each other"
         if sieve.rates:
             raise InputError(f'{cause} over its one-way links; set topology.one_way="mirror"')
-        raise InputError(remarks.losses(cause) or cause)
+        raise InputError(sieve.remarks.losses(cause) or cause)
     return part == part[member], tuple(sorted(sizes.tolist(), reverse=True))
 
 

@@ -8,6 +8,7 @@ from coordinator.formats.listing import Attributes, Link, Listing, Node, Remarks
 from coordinator.formats.topology_keys import Coordinates
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError
+from coordinator.inputs.text import naming
 from coordinator.inputs.values import count, shown
 from coordinator.world.mesh import Floats, Ints
 from coordinator.world.topology import geometry
@@ -75,13 +76,11 @@ def read_positions(
     meaning = "lat-lon" if named else asked or listing.coordinates or "plane"
     axes = {"lat-lon": list(_DEGREES), "lon-lat": list(_DEGREES)[::-1]}.get(meaning, list("xyz"))
     for row, node in zip(values, nodes, strict=True):
-        try:
+        with naming(node.place):
             given = (_named_degrees if named else _coordinates)(node.attributes)
             numbers = [
                 _coordinate(value, axis, listing) for value, axis in zip(given, axes, strict=False)
             ]
-        except InputError as error:
-            raise InputError(f"{node.place}: {error}") from None
         row[: len(numbers)] = numbers
 
     unusable = np.isnan(values[:, :2]).any(axis=1)

@@ -15,6 +15,7 @@ from coordinator.formats.listing import Listing, Remarks
 from coordinator.formats.topology_keys import Topology
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError
+from coordinator.inputs.text import naming
 from coordinator.inputs.values import count
 from coordinator.world.mesh import Ints
 from coordinator.world.topology.sifting.metrics import Measure
@@ -54,7 +55,7 @@ class FileMesh:
 
 class Sieve:
     def __init__(self, found: FileMesh, topology: Topology, remarks: Remarks) -> None:
-        self._found, self._topology, self._remarks = found, topology, remarks
+        self.found, self.topology, self.remarks = found, topology, remarks
         self.barred: dict[int, str] = {}
         """The nodes that cannot be in the mesh, each with the reason."""
         self.unwanted = link_kinds.unwanted_kinds(found.kinds, found.listing, topology, remarks)
@@ -76,17 +77,17 @@ class Sieve:
 
     @cached_property
     def part(self) -> Ints:
-        return strong_parts(len(self._found.listed.nodes), self.links)
+        return strong_parts(len(self.found.listed.nodes), self.links)
 
     def _bar_nodes(self) -> None:
-        listed, topology, remarks = self._found.listed, self._topology, self._remarks
+        listed, topology, remarks = self.found.listed, self.topology, self.remarks
         if topology.down != "keep":
             down = [index for index, node in enumerate(listed.nodes) if is_down(node.attributes)]
             self.barred.update(dict.fromkeys(down, "it is offline"))
             remarks.left_out["offline node", ""] = len(down)
         subnets: set[int] = set()
         if SUBNET in self.unwanted:
-            links = list(zip(self._found.ends, self._found.kinds, strict=True))
+            links = list(zip(self.found.ends, self.found.kinds, strict=True))
             subnets = {target for (_, target), kind in links if kind == SUBNET}
             subnets -= {end for ends, kind in links if kind != SUBNET for end in ends}
             self.barred.update(dict.fromkeys(subnets, NOT_A_NODE))
@@ -99,51 +100,49 @@ class Sieve:
             listed.note_unlisted(remarks)
 
     def _usable_links(self) -> Iterator[int]:
-        found, left_out = self._found, self._remarks.left_out
+        found, left_out = self.found, self.remarks.left_out
         of_type = f"of type {link_kinds.named(self.unwanted - {SUBNET})}"
-        if self.unwanted and self._topology.link_types is None:
-            self._remarks.keeping.append(f"{link_kinds.KEEP_ALL} keeps links of every type")
+        if self.unwanted and self.topology.link_types is None:
+            self.remarks.keeping.append(f"{link_kinds.KEEP_ALL} keeps links of every type")
         for number, (source, target) in enumerate(found.ends):
             if source == target:
                 left_out["self loop", ""] += 1
             elif found.kinds[number] in self.unwanted:
                 left_out["link", of_type] += found.kinds[number] != SUBNET
-            elif self._topology.down != "keep" and is_down(found.listing.links[number].attributes):
+            elif self.topology.down != "keep" and is_down(found.listing.links[number].attributes):
                 left_out["link", "marked down"] += 1
             elif source not in self.barred and target not in self.barred:
                 yield number
 
     def _within_bounds(self, numbers: list[int]) -> list[int]:
         """The links without those that `max_length` and `max_degree` take for tunnels."""
-        length, degree = self._topology.max_length, self._topology.max_degree
+        length, degree = self.topology.max_length, self.topology.max_degree
         if length is None and degree is None:
             return numbers
-        pairs = [self._found.ends[number] for number in numbers]
+        pairs = [self.found.ends[number] for number in numbers]
         ends = np.array(pairs, dtype=np.int64).reshape(-1, 2)
         out = np.zeros(len(ends), dtype=bool)
         if length is not None:
-            if np.isnan(self._found.positions.values[:, 0]).all():
+            if np.isnan(self.found.positions.values[:, 0]).all():
                 raise InputError("has no positions for topology.max_length; use max_degree")
-            out = self._found.positions.distances(ends) > length
-            self._remarks.left_out["link", f"longer than {length:,g}"] = int(out.sum())
+            out = self.found.positions.distances(ends) > length
+            self.remarks.left_out["link", f"longer than {length:,g}"] = int(out.sum())
         if degree is not None:
             at_hub = (np.bincount(undirected(pairs).ravel())[ends] > degree).any(axis=1) & ~out
             reason = f"of nodes with more than {degree:,}"
-            self._remarks.left_out["link", reason] = int(at_hub.sum())
+            self.remarks.left_out["link", reason] = int(at_hub.sum())
             out |= at_hub
         return [number for number, gone in zip(numbers, out.tolist(), strict=True) if not gone]
 
     def _directed_rates(self) -> Rates:
-        listing, measure = self._found.listing, self._found.measure
-        topology, remarks = self._topology, self._remarks
+        listing, measure = self.found.listing, self.found.measure
+        topology, remarks = self.topology, self.remarks
         stated: Rates = {}
         implied: Rates = {}
         for number in self.usable:
-            link, ends = listing.links[number], self._found.ends[number]
-            try:
+            link, ends = listing.links[number], self.found.ends[number]
+            with naming(link.place):
                 there, back = measure.rates(link.attributes)
-            except InputError as error:
-                raise InputError(f"{link.place}: {error}") from None
             directed = listing.directed if link.directed is None else link.directed
             directed = directed if topology.directed is None else topology.directed
             remarks.left_out["parallel link", ""] += ends in stated
@@ -177,15 +176,15 @@ class Sieve:
                 given = rate if math.isnan(old) else old
                 rate = given if given >= limits.MIN_RATE else math.nan
             else:
-                rate = old + rate if self._topology.parallel == "sum" else max(old, rate)
+                rate = old + rate if self.topology.parallel == "sum" else max(old, rate)
         rates[ends] = rate
 
     def _settle_one_way(self) -> None:
         rates, lone = self.rates, self.one_way
-        if self._topology.one_way == "mirror" and lone:
+        if self.topology.one_way == "mirror" and lone:
             rates.update({ends[::-1]: rates[ends] for ends in lone})
-            self._remarks.assumed.append(f"made {count(len(lone), 'one-way link')} two-way")
-        elif self._topology.one_way == "drop":
+            self.remarks.assumed.append(f"made {count(len(lone), 'one-way link')} two-way")
+        elif self.topology.one_way == "drop":
             for ends in lone:
                 del rates[ends]
-            self._remarks.left_out["one-way link", ""] = len(lone)
+            self.remarks.left_out["one-way link", ""] = len(lone)

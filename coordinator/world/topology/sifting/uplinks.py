@@ -5,7 +5,7 @@ import re
 from coordinator.formats.link_kinds import SUBNET, is_planned, is_tunnel
 from coordinator.formats.listing import Attributes, lowered, word
 from coordinator.world.topology.sifting.node_list import is_down
-from coordinator.world.topology.sifting.sieve import FileMesh, Sieve
+from coordinator.world.topology.sifting.sieve import Sieve
 
 _ROLES = ("gateway", "uplink")
 _FLAGS = (*_ROLES, "is_gateway", "is_uplink")
@@ -14,9 +14,9 @@ _SET = ("true", "1", "1.0", "yes", "y", "x")
 _DEFAULT_ROUTE = re.compile(r"/0(?:\.0){0,3}$")
 
 
-def uplinks(found: FileMesh, sieve: Sieve) -> set[int]:
+def uplinks(sieve: Sieve) -> set[int]:
     """Among all nodes of the file, whether or not the mesh keeps them."""
-    nodes = found.listed.nodes
+    found, nodes = sieve.found, sieve.found.listed.nodes
     marked = {number for number, node in enumerate(nodes) if _is_marked(node.attributes)}
     outlets = set(marked)
     for number, (ends, kind) in enumerate(zip(found.ends, found.kinds, strict=True)):

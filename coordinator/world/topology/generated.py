@@ -1,4 +1,4 @@
-"""The random topology: nodes uniform in a square, linked within distance 1."""
+"""Meshes without a file: random ones in a square, and shapes. Links reach a distance of 1."""
 
 import math
 
@@ -7,6 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from coordinator.formats.shape_names import Shape
 from coordinator.world.mesh import Floats, Mesh
 
 MEAN_DEGREE = 8
@@ -42,3 +43,19 @@ def random_mesh(nodes: int, rng: np.random.Generator) -> Mesh:
     rate = np.empty(len(low))
     rate[np.lexsort((high, low))] = draw_rates(len(low), rng)
     return Mesh.numbered(positions, low, high, rate)
+
+
+def shaped_mesh(shape: Shape, rate: float) -> Mesh:
+    """A ring's nodes go clockwise from the top, and a grid's row by row from the top left."""
+    node = np.arange(shape.nodes)
+    if shape.kind == "ring":
+        angle, radius = 2 * np.pi * node / shape.nodes, 0.5 / np.sin(np.pi / shape.nodes)
+        positions = (radius * np.column_stack([np.sin(angle), np.cos(angle)])).round(12) + 0.0
+        one, other = node, np.roll(node, -1)
+    else:
+        rows = node.reshape(-1, shape.sizes[-1])
+        row, column = np.divmod(node, shape.sizes[-1])
+        positions = np.column_stack([column, row.max() - row]).astype(float)
+        one = np.concatenate([rows[:, :-1].ravel(), rows[:-1].ravel()])
+        other = np.concatenate([rows[:, 1:].ravel(), rows[1:].ravel()])
+    return Mesh.numbered(positions, one, other, np.full(len(one), rate))
