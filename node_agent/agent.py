@@ -5,62 +5,49 @@ Every decision uses the queues as they stand when the slot opens. Packets that c
 slot, and then the slot's new ones, join the queues only as the next slot opens.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
 
-from node_agent.neighbors.discovery import discovering
-from node_agent.neighbors.every_slot import Neighbors
-from node_agent.neighbors.hellos import HelloNeighbors
-from node_agent.protocol.messages import Packets
-from node_agent.protocol.orders import Welcome
+from node_agent.neighbors import Neighbors
+from node_agent.protocol.messages import Data, Packets
+from node_agent.protocol.orders import Link
 from node_agent.routing.distances import RouteTable
-from node_agent.routing.rules import make_rules
+from node_agent.routing.queues import Queues
+from node_agent.routing.selection import LinkState, Offer
 
 
+@dataclass(slots=True)
 class Agent:
-    __slots__ = (
-        "_buffer",
-        "_takes",
-        "control",
-        "links",
-        "neighbors",
-        "node",
-        "queues",
-        "routes",
-        "rule",
-    )
+    node: int
+    links: Mapping[int, Link]
+    """By target."""
+    own_destinations: Collection[int]
+    buffer: int | None
+    queues: Queues
+    routes: RouteTable
+    neighbors: Neighbors
+    rule: Callable[[LinkState], Offer]
 
-    def __init__(self, welcome: Welcome) -> None:
-        self.node = welcome.node
-        self.links = {link.target: link for link in welcome.links}
-        self.control = welcome.control
-        self.rule, weigh, self.queues = make_rules(welcome)
-        self._takes, self._buffer = welcome.takes, welcome.buffer
-        self.routes = RouteTable(
-            {} if welcome.moves else {link.target: weigh(link) for link in welcome.links},
-            welcome.takes,
-            biased=welcome.bias != "none",
-            healing=welcome.silent_slots is not None,
-        )
-        kind = HelloNeighbors if welcome.control.reports_may_lack else Neighbors
-        self.neighbors = (
-            discovering(welcome, self.routes, weigh)
-            if welcome.moves
-            else kind(welcome, self.routes)
-        )
+    def heal(self) -> tuple[list[int], bool, bool]:
+        """At the end of a slot, give silent neighbors up. Returns those fields of `Done`."""
+        gave_up, waiting = self.neighbors.close_slot()
+        for neighbor in gave_up:
+            self.routes.forget(neighbor)
+        return gave_up, self.routes.rerouted, waiting or self.routes.settling
 
-    def settle(self, target: int, acknowledged: bool) -> None:
+    def settle(self, sent_to: Iterable[int], failed: Collection[int]) -> None:
         """Packets that no acknowledgement came for stay at the head of their queues."""
-        if not acknowledged:
-            self.queues.put_back()
-        self.neighbors.note_transmission(target, acknowledged)
+        for target in sent_to:
+            self.neighbors.note_transmission(target, target not in failed)
+        self.queues.settle(failed)
 
-    def enqueue(self, slot: int, received: Iterable[Packets], arrivals: Iterable[Packets]) -> None:
-        self.queues.after_transmit(slot)
-        for packets in received:
-            if packets.destination not in self._takes:
-                self.queues.add(packets)
+    def enqueue(self, slot: int, received: Iterable[Data], arrivals: Iterable[Packets]) -> None:
+        for data in sorted(received, key=lambda data: data.sender):
+            for packets in data.packets:
+                if packets.destination not in self.own_destinations:
+                    self.queues.add(slot, packets)
         for packets in arrivals:
-            if self._buffer is None:
-                self.queues.add(packets)
-            elif (room := self._buffer - self.queues.lengths.get(packets.destination, 0)) > 0:
-                self.queues.add(packets.part(0, min(packets.count, room)))
+            if self.buffer is None:
+                self.queues.add(slot, packets)
+            elif (room := self.buffer - self.queues.lengths.get(packets.commodity, 0)) > 0:
+                self.queues.add(slot, packets.part(0, min(packets.count, room)))

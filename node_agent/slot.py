@@ -1,85 +1,51 @@
-"""One device's slot: report, select, schedule, transmit.
+"""One agent's slot, in the paper's four steps: select, allocate, schedule, transmit.
 
-The radio beneath calls each step when its time has come, with the frames that were heard until
-then, and broadcasts what the step returns. A lost frame is one that is not among them.
+The driver calls each method when its time has come, with the frames that were heard until then, and
+sends what it returns. A lost frame is one that is not among them.
 """
 
 from collections.abc import Mapping
 
 from node_agent.agent import Agent
-from node_agent.protocol.messages import Bid, Data, Report
+from node_agent.protocol.messages import Packets, Report
 from node_agent.routing.selection import LinkState, Offer
-from node_agent.scheduling.lgs import Announce, Contest
-from node_agent.scheduling.minislots import TimedContest
+from node_agent.scheduling import Announce, Contest, Scheduler
 
 
 class Slot:
-    __slots__ = (
-        "_agent",
-        "_levels",
-        "_offers",
-        "_rates",
-        "backlog",
-        "contest",
-        "number",
-        "utilities",
-    )
-
-    def __init__(self, agent: Agent, number: int, rates: list[int]) -> None:
+    def __init__(self, agent: Agent, scheduler: Scheduler, number: int, rates: list[int]) -> None:
         self.number = number
         self.backlog = sum(agent.queues.lengths.values())
-        self.utilities: dict[int, int] = {}
-        """Of the links that take part in the schedule, by target."""
-        self.contest: Contest | None = None
-        self._agent = agent
-        self._rates = rates
+        self._agent, self._scheduler, self._rates = agent, scheduler, rates
         self._levels = agent.queues.levels(number)
         self._offers: dict[int, Offer] = {}
 
     def report(self) -> Report | None:
-        """Tell the radio neighbors the lengths of the queues."""
+        """Tell the radio neighbors the lengths of the queues, which step 1 needs."""
         return self._agent.neighbors.report(self.number, self._levels)
 
-    def select(self, reports: Mapping[int, Report]) -> Bid | None:
-        """The paper's steps 1 and 2: what each link would send. The bid has their utilities."""
-        agent = self._agent
+    def select(self, reports: Mapping[int, Report]) -> None:
+        """Steps 1 and 2: each link selects its commodities, and allocates its rate to them."""
+        agent, queues = self._agent, self._agent.queues
         tables = agent.neighbors.hear_reports(reports)
         if not self.backlog:
-            return None
-        utilities, queues = self.utilities, agent.queues
+            return
+        ours = queues.lengths, queues.destinations, self._levels
         for target, rate in zip(agent.links, self._rates, strict=True):
             if rate and target in tables:
                 theirs = tables[target].queues or {}
-                offer = agent.rule(
-                    LinkState(
-                        target,
-                        rate,
-                        queues.lengths,
-                        self._levels,
-                        theirs,
-                        queues.unit,
-                        agent.routes,
-                    )
-                )
-                if offer.utility:
-                    self._offers[target], utilities[target] = offer, offer.utility
-        if agent.control.bids is not None:
-            ranked = sorted(utilities, key=lambda target: (-utilities[target], target))
-            for target in ranked[agent.control.bids :]:
-                del utilities[target]
-        return Bid(self.number, agent.node, utilities) if utilities else None
+                link = LinkState(target, rate, *ours, theirs, queues.unit, agent.routes)
+                if (offer := agent.rule(link)).utility:
+                    self._offers[target] = offer
 
-    def schedule(self, announce: Announce) -> Contest:
-        """Step 3. The contest takes the rivals' bids and decisions until it is decided."""
-        agent = self._agent
-        entry = self.number, agent.node, agent.links, self.utilities, announce
-        rounds = agent.control.rounds
-        self.contest = Contest(*entry) if rounds is None else TimedContest(*entry, rounds)
-        return self.contest
-
-    def transmit(self) -> tuple[int, Data] | None:
-        """Step 4: the link that won sends what it offered, to its target."""
-        if self.contest is None or (target := self.contest.winner) is None:
+    def schedule(self, announce: Announce) -> Contest | None:
+        """Step 3: the links that have a utility contend with those of the rivals."""
+        if not self._offers:
             return None
-        sent = self._agent.queues.take(self._offers[target].shares)
-        return target, Data(self.number, self._agent.node, sent)
+        utilities = {target: offer.utility for target, offer in self._offers.items()}
+        return self._scheduler(self.number, self._agent.links, utilities, announce)
+
+    def transmit(self, winners: list[int]) -> dict[int, list[Packets]]:
+        """Step 4: each link that has won sends what it offered. Returns that by target."""
+        take = self._agent.queues.take
+        return {target: take(target, self._offers[target].shares) for target in winners}

@@ -13,8 +13,8 @@ from coordinator.inputs.errors import InputError
 from coordinator.launchers.base import Trouble
 from coordinator.launchers.memory import MemoryLauncher
 from coordinator.measure.observer import Observer
+from coordinator.world.air.interference import nearness
 from coordinator.world.faults import Damage
-from coordinator.world.interference import nearness
 from coordinator.world.mesh import Mesh
 from coordinator.world.scenario import Fault, Scenario
 from tests.support import ROOT
@@ -172,7 +172,7 @@ class Watch(Observer):
         devices = self.launcher.devices
         self.distances.append(
             {
-                node: dict(devices[name].agent.routes.distance)
+                node: dict(devices[name].parts.agent.routes.distance)
                 for node, name in self.names.items()
                 if record.states[node] == "up" and name in devices
             }

@@ -17,13 +17,13 @@ from turns import TURN
 
 from bpmesh.engines import execute, make_launcher, prepare
 from coordinator.launchers.memory import MemoryLauncher
-from coordinator.lockstep.provisioning import welcomes
 from coordinator.measure.observer import Observer, SlotRecord
-from coordinator.measure.relays import Relays
+from coordinator.world.air.relays import Relays
 from coordinator.world.scenario import Scenario
 from coordinator.world.world import World
-from node_agent.protocol.messages import Bid, Decision, Report
-from node_agent.protocol.wire import decode_peer_message, encode
+from node_agent.protocol.messages import Bid, Report
+from node_agent.protocol.sizes import bid_bytes, decision_bytes, report_bytes
+from node_agent.protocol.wire import decode_peer_message
 
 NODES = 100
 FIXED_ROUNDS = 4
@@ -43,7 +43,7 @@ class Wiretap(MemoryLauncher):
         letter = super().next_letter()
         if letter and all(letter[:2]) and (message := decode_peer_message(letter[2])).slot >= 0:
             wave = self.slots[message.slot][{Report: 0, Bid: 1}.get(type(message), 2)]
-            wave.append((message.sender, self.devices[letter[1]].agent.node))
+            wave.append((message.sender, self.devices[letter[1]].parts.agent.node))
         return letter
 
 
@@ -77,16 +77,14 @@ def plain_air_bytes(world: World) -> float:
 
     Every length, utility and slot number is taken to fit one byte, which favors this baseline.
     """
-    briefs = welcomes(world)
-    relays, header = Relays(world), world.scenario.overhead.header_bytes
-    table = dict.fromkeys((flow.destination for flow in world.flows), 0)
-    total = 0
-    for brief in briefs:
-        node, targets = brief.node, [link.target for link in brief.links]
-        round_ = Bid(0, node, dict.fromkeys(targets, 0)), Decision(0, node, None, [])
-        frames = FIXED_ROUNDS * len(relays.bid_senders(node, targets))
-        total += header + len(encode(Report(0, node, table)))
-        total += frames * sum(header + len(encode(message)) for message in round_)
+    relays, header = Relays(world.mesh, world.peers, False), world.scenario.overhead.header_bytes
+    destinations, total = [*world.destinations], 0
+    for node, targets in enumerate(world.mesh.neighbors):
+        relays.grow(node)
+        frames = FIXED_ROUNDS * len(set(relays.parent[node, list(world.peers[node])]))
+        total += header + report_bytes(False, 0, node, destinations, [0] * len(destinations), 0)
+        total += frames * (header + bid_bytes(False, 0, node, targets, [0] * len(targets)))
+        total += frames * (header + decision_bytes(False, 0, node, 0, ()))
     return total / NODES
 
 

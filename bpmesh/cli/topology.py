@@ -14,7 +14,7 @@ from coordinator.inputs.errors import InputError, suggest
 from coordinator.world.scenario import Scenario
 
 if TYPE_CHECKING:
-    from coordinator.world.interference import Nearness
+    from coordinator.world.air.interference import Nearness
     from coordinator.world.mesh import Floats, Ints, Mesh, Reading
 
 _EXPORTS = {".json": "node-link", ".netjson": "netjson", ".graphml": "graphml"}

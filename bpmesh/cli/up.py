@@ -78,7 +78,8 @@ def keep_up(
     world: World, launcher: Launcher, out: Path | None, trace: bool, monitoring: Monitoring
 ) -> None:
     """Agents of the `process` engine get namespaces from us. Any others have their own."""
-    from coordinator.lockstep.real_time import RealTimeEmulation
+    from coordinator.lockstep.emulation import Emulation
+    from coordinator.lockstep.real_time import RealPrograms
 
     show_notes(world, "up")
     monitoring = replace(monitoring, pace=monitoring.pace or 1000 / world.scenario.slot_ms)
@@ -96,9 +97,9 @@ def keep_up(
         recorder = ReplayRecorder(world, launcher.engine, folder, trace)
         assert recorder.folder is not None
         observers += [*watchers(world, launcher), _Usher(world, recorder.folder, hosts, steering)]
-        plan = ip_plan(world, hosts.socket_path if hosts else None)
+        programs = RealPrograms(ip_plan(world, hosts.socket_path if hosts else None), recorder)
         with telling_the_folder(folder):
-            result = RealTimeEmulation(world, launcher, recorder, observers, steering, plan).run()
+            result = Emulation(world, launcher, recorder, observers, steering, programs).run()
     show_ending(world, result)
     if recorder.is_too_long:
         show_warnings(["arrivals.csv is too long to replay; cut it and lower slots to match"])

@@ -8,17 +8,24 @@ from numpy.typing import NDArray
 
 from bpmesh.fast.bias import UNIT, biases, link_weights
 from coordinator.results.recorder import SlotRow
+from coordinator.world.air.arrays import integers, zeros
 from coordinator.world.mesh import Floats, Ints
 from coordinator.world.world import World
 
 NONE = -1
 FLOW, BIRTH, PACKETS, NEXT = range(4)
 """The columns of `Queues.runs`."""
-FREE, USED, QUEUED, TRANSMISSIONS, DELIVERIES, WANTED = range(6)
+FREE, USED, QUEUED, TRANSMISSIONS, DELIVERIES, WANTED, CONFLICTS = range(7)
 """The cells of `Queues.counters`: the first free run, the runs in use, the packets in them,
-the rows written to the log's two tables, and the room that the latest slot asked for."""
-LENGTH, HOL, SJB, EXPQ, OWN = range(5)
-"""The values of `Network.backlog`."""
+the rows written to the log's two tables, the room that the latest slot asked for, and the pairs of
+links that the scheduler should have kept apart."""
+SELECTIONS = "maxu", "exclusive", "shortest-path", "policy"
+MAXU, EXCLUSIVE, SHORTEST_PATH, POLICY = range(len(SELECTIONS))
+BACKLOGS = "length", "hol", "sjb", "expq", "policy"
+LENGTH, HOL, SJB, EXPQ, _ = range(len(BACKLOGS))
+SCHEDULERS = ("lgs",)
+(LGS,) = range(len(SCHEDULERS))
+"""Compiled code knows each name by its place here. A name that is missing fails the run."""
 SELECT, BACKLOG = range(2)
 FAILED, PLACE, RESULT, ARGUMENTS = range(4)
 """The rows and the columns of `Scratch.calls`. The place is a link, or a queue."""
@@ -27,8 +34,10 @@ FAILED, PLACE, RESULT, ARGUMENTS = range(4)
 class Network(NamedTuple):
     """What no slot changes. Commodities are numbered in the order of their destinations."""
 
-    shortest_path: bool
-    link_sharing: bool
+    selection: int
+    scheduler: int
+    by_link: bool
+    """Whether packets wait in one queue per link, rather than per commodity."""
     unit: int
     """What `Queues.level` counts in."""
     buffer: int
@@ -37,13 +46,14 @@ class Network(NamedTuple):
     backlog_at: int
     """The addresses of the policy's compiled functions, or 0."""
     most_backlog: int
+    most_sent: int
+    """No slot moves more packets."""
     first_link: Ints
+    source: Ints
     target: Ints
     weight: Ints
     bias: Ints
     """B[node, commodity]."""
-    first_near: Ints
-    near: Ints
     destination: Ints
     """Of each commodity."""
     arrived: NDArray[np.bool_]
@@ -88,12 +98,19 @@ class Scratch(NamedTuple):
     """The packets that the latest selection gave to each candidate, and then a zero."""
     bound: Ints
     """No less than each link's utility."""
+    is_exact: NDArray[np.bool_]
     best_link: Ints
     """Of each node; NONE while it stands in the heap with a mere bound."""
     silenced: Ints
-    sends_on: Ints
     heap_utility: Ints
     heap_node: Ints
+    has_won: Ints
+    won_with: Ints
+    """What a scheduler sets: by node, and by link its bid, which is positive."""
+    sending: Ints
+    bids: Ints
+    failed: Ints
+    """The same links in rising order, their bids, and what the air has made of them."""
     asked: Ints
     """The `queued`, `pressure`, `send` and commodities of the policy's latest `select`."""
     calls: Ints
@@ -105,6 +122,9 @@ class Log(NamedTuple):
     """Rows of (slot, source, target, destination, packets)."""
     deliveries: Ints
     """Rows of (flow, latency, packets)."""
+    offered: Ints
+    in_flight: Ints
+    """Of the open slot: rows of (link, queue, packets), and of (link, flow, birth, packets)."""
     slots: Ints
     """Rows of `slots.csv`."""
     link_slots: Ints
@@ -113,10 +133,6 @@ class Log(NamedTuple):
     """By flow."""
     waited: Floats
     """By node: for all packets, the slots in which they left less those in which they came."""
-
-
-def zeros(*shape: int) -> Ints:
-    return np.zeros(shape, dtype=np.int64)
 
 
 def make_network(world: World, addresses: Mapping[str, int]) -> Network:
@@ -128,31 +144,31 @@ def make_network(world: World, addresses: Mapping[str, int]) -> Network:
     arrived = np.zeros((mesh.nodes, len(destination)), dtype=np.bool_)
     for column, members in enumerate(world.destinations.values()):
         arrived[members, column] = True
-    backlog = ("length", "hol", "sjb", "expq", "policy").index(world.rules.backlog)
+    backlog = BACKLOGS.index(world.rules.backlog)
     arrays = {
         "first_link": mesh.first_link,
+        "source": mesh.source,
         "target": mesh.target,
         "weight": weight,
         "bias": biases(mesh, weight, world.destinations.values()),
-        "first_near": world.near.first,
-        "near": world.near.node,
         "destination": destination,
         "flow_source": [flow.source for flow in world.flows],
         "flow_commodity": commodity,
         "first_queue": mesh.first_link if by_link else np.arange(mesh.nodes + 1) * len(destination),
     }
     return Network(
-        shortest_path=by_link,
-        link_sharing=selection == "maxu",
+        selection=SELECTIONS.index(selection),
+        scheduler=SCHEDULERS.index(world.scheduler),
+        by_link=by_link,
         unit=UNIT if backlog == LENGTH else 1,
         backlog=backlog,
         select_at=addresses.get("select", 0),
         backlog_at=addresses.get("backlog", 0),
         most_backlog=world.policy_file.most_backlog if world.policy_file else 0,
+        most_sent=int(world.top_rate * mesh.nodes),
         buffer=world.scenario.traffic.buffer or 0,
         arrived=arrived,
-        # One type and layout for every mesh, so that the loop is compiled once.
-        **{name: np.require(array, np.int64, ["C", "W"]) for name, array in arrays.items()},
+        **{name: integers(array) for name, array in arrays.items()},
     )
 
 
@@ -162,12 +178,10 @@ def make_queues(world: World, network: Network) -> Queues:
     # An overloaded run's memory is nearly all runs. Only a trace can overfill 32 bits in one slot.
     wide = world.arrival_trace is not None and world.arrival_trace[:, 2].sum() >= 2**31
     runs = np.zeros((0, 4), np.int64 if wide else np.int32)
-    by_commodity = zeros(
-        *network.bias.shape if network.shortest_path and network.buffer else (0, 0)
-    )
+    by_commodity = zeros(*network.bias.shape if network.by_link and network.buffer else (0, 0))
     seen_at = network.first_queue[network.target]
     level, memory = (zeros(count), zeros(count)) if network.backlog else (length, zeros(0))
-    pool = zeros(nodes), runs, zeros(6)
+    pool = zeros(nodes), runs, zeros(7)
     return Queues(
         length, head, tail, held, *pool, level, zeros(0), memory, by_commodity, level, seen_at
     )
@@ -187,13 +201,28 @@ def grow_pool(network: Network, queues: Queues, runs: int) -> None:
 
 def make_scratch(network: Network) -> Scratch:
     nodes, commodities = network.bias.shape
-    sizes = [commodities + 1] * 3 + [len(network.target)] + [nodes] * 5
-    policy = [zeros(4, commodities), zeros(2, ARGUMENTS + 3)]
-    return Scratch(*map(zeros, sizes), *policy)
+    links = len(network.target)
+    return Scratch(
+        *zeros(3, commodities + 1),
+        zeros(links),
+        np.zeros(links, dtype=np.bool_),
+        *zeros(5, nodes),
+        *zeros(4, links + 1),
+        zeros(4, commodities),
+        zeros(2, ARGUMENTS + 3),
+    )  # type: ignore[call-arg]
 
 
 def make_log(network: Network, slots: int) -> Log:
     links = len(network.target)
-    per_slot = zeros(slots, len(SlotRow._fields))
-    sums = zeros(links), zeros(links), zeros(len(network.flow_source)), np.zeros(len(network.bias))
-    return Log(zeros(0, 5), zeros(0, 3), per_slot, *sums)
+    per_slot, flows = zeros(slots, len(SlotRow._fields)), len(network.flow_source)
+    sums = zeros(links), zeros(links), zeros(flows)
+    return Log(*_tables(0), per_slot, *sums, waited=np.zeros(len(network.bias)))
+
+
+def grow_log(log: Log, rows: int) -> Log:
+    return Log._make([*_tables(rows), *log[4:]])
+
+
+def _tables(rows: int) -> tuple[Ints, Ints, Ints, Ints]:
+    return zeros(rows, 5), zeros(rows, 3), zeros(rows, 3), zeros(rows, 4)

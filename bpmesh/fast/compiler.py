@@ -2,33 +2,58 @@
 
 from collections.abc import Callable
 from hashlib import sha256
+from inspect import getfile
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.extending import overload, register_jitable
 
-from coordinator.world.control_channel import MOST_DEBT, SHARE
+from coordinator.world.air import airtime, collisions, hearing
+from node_agent.protocol import control, draws, sizes
 from node_agent.routing.policy import MOST_UTILITY
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_SOURCES = sorted(Path(__file__).parent.rglob("*.py"))
-_CONSTANTS = repr((SHARE, MOST_DEBT, MOST_UTILITY)).encode()
-"""Those of other packages that become part of the machine code."""
-_EDITION = sha256(b"".join(map(Path.read_bytes, _SOURCES)) + _CONSTANTS).hexdigest()[:8]
+_SHARED = airtime, collisions, hearing, control, draws, sizes
+"""The modules of other packages that become part of the machine code."""
+_SOURCES = [*sorted(Path(__file__).parent.rglob("*.py")), *(Path(getfile(m)) for m in _SHARED)]
+_EDITION = sha256(repr([MOST_UTILITY, *map(Path.read_bytes, _SOURCES)]).encode())
+_OPTIONS: Any = {"_nrt": False, "forceinline": True}
 
 
 def compiled(function: Function) -> Function:
-    """Compile a function that allocates nothing, and keep its machine code on disk.
+    """A function that compiled code may call, and that allocates nothing.
 
-    Without numba's runtime, passing an array costs no reference count. Without the GIL, a Dask
-    worker can answer its scheduler during a run. Inlining halves the time, as a call would pass
-    every array of its named tuples one by one.
+    Without numba's runtime, passing an array costs no reference count. Inlining halves the time,
+    as a call would pass every array of its named tuples one by one. Where an argument is None, the
+    branches that test it for None are left out.
+    """
+    return register_jitable(**_OPTIONS)(function)
+
+
+def entry(function: Function) -> Function:
+    """One that Python calls. Its machine code is kept on disk.
+
+    Without the GIL, a Dask worker can answer its scheduler during a run.
     """
     # numba renews its cache only when a function's own file changes, or its name.
-    function.__qualname__ += f"_{_EDITION}"
-    options: dict[str, Any] = {"_nrt": False, "nogil": True, "forceinline": True}
+    function.__qualname__ += f"_{_EDITION.hexdigest()[:8]}"
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # No folder for the cache is writable.
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def _cast(value: Any) -> Any:
+    return lambda value: np.uint64(value)
+
+
+overload(draws.unsigned, jit_options=_OPTIONS, strict=False)(_cast)
+for _module in _SHARED:
+    for _value in vars(_module).values():
+        is_own = isinstance(_value, FunctionType) and _value.__module__ == _module.__name__
+        if is_own and _value is not draws.unsigned:
+            compiled(_value)

@@ -1,7 +1,7 @@
-"""Steps 3 and 4: the scheduled links transmit, and new packets arrive.
+"""Step 4: the scheduled links transmit. Then new packets arrive.
 
-Links that send together share no node. So no transmission changes a queue that another reads, and
-each can repeat its selection and move its packets at once.
+All links first make their offers again, then all take their packets, and then all targets get them.
+So a node may send on several links in a slot, and receive as well.
 """
 
 from bpmesh.fast.arrays import (
@@ -28,13 +28,10 @@ from coordinator.world.mesh import Ints
 
 
 @compiled
-def has_room(net: Network, queues: Queues, log: Log, links: Ints, rate: Ints) -> bool:
-    """At worst, the scheduled links split and log one run for each packet that they can send."""
-    counters, packets = queues.counters, 0
-    for link in links:
-        if link != NONE:
-            packets += rate[link]
-    wanted = counters[WANTED] = min(packets, counters[USED]) + len(net.flow_source)
+def has_room(net: Network, queues: Queues, log: Log) -> bool:
+    """At worst, a slot splits and logs one run for each packet that it sends."""
+    counters = queues.counters
+    wanted = counters[WANTED] = min(net.most_sent, counters[USED]) + len(net.flow_source)
     rows = max(counters[TRANSMISSIONS], counters[DELIVERIES]) + wanted
     return bool(counters[USED] + wanted <= len(queues.runs) and rows <= len(log.deliveries))
 
@@ -47,21 +44,25 @@ def move_packets(
     log: Log,
     row: int,
     slot: int,
+    links: Ints,
     rate: Ints,
     arrivals: Ints,
-) -> None:
-    """The links in `work.sends_on` send. The slot's totals go into this `row` of the log."""
+) -> int:
+    """The slot's totals go into this `row` of the log. Returns how many links have failed."""
     counters = queues.counters
     before = counters[QUEUED]
-    links = sent = capacity = generated = lost = 0
-    for node in range(len(queues.holding)):
-        link = work.sends_on[node]
-        if link != NONE:
-            sent += _transmit(net, queues, work, log, slot, node, link, rate[link])
-            links += 1
+    offers = runs = passed = sent = capacity = generated = lost = 0
+    for place, link in enumerate(links):
+        if not work.failed[place]:
+            offers = _offer(net, queues, work, log, offers, link, rate[link])
+            passed += 1
             capacity += rate[link]
             log.link_slots[link] += 1
             log.link_capacity[link] += rate[link]
+    for offer in range(offers):
+        runs = _take(net, queues, log, slot, offer, runs)
+        sent += log.offered[offer, 2]
+    _receive(net, queues, log, slot, runs)
     delivered = before - counters[QUEUED]
 
     for flow in range(len(net.flow_source)):
@@ -74,11 +75,12 @@ def move_packets(
             lost += arrivals[flow] - taken
             generated += arrivals[flow]
     counters[QUEUED] += generated - lost
-    totals = slot, generated, delivered, counters[QUEUED], lost, links, sent, capacity
+    totals = slot, generated, delivered, counters[QUEUED], lost, passed, sent, capacity
     for column in range(len(totals)):
         log.slots[row, column] = totals[column]
     if net.backlog:
         renew_levels(net, queues, work, slot + 1)
+    return len(links) - passed
 
 
 @compiled
@@ -87,7 +89,7 @@ def _admitted(net: Network, queues: Queues, flow: int, packets: int) -> int:
     if not net.buffer:
         return packets
     source, commodity = net.flow_source[flow], net.flow_commodity[flow]
-    if net.shortest_path:
+    if net.by_link:
         held = queues.by_commodity[source, commodity]
     else:
         held = queues.length[net.first_queue[source] + commodity]
@@ -95,61 +97,70 @@ def _admitted(net: Network, queues: Queues, flow: int, packets: int) -> int:
 
 
 @compiled
-def _transmit(
-    net: Network,
-    queues: Queues,
-    work: Scratch,
-    log: Log,
-    slot: int,
-    node: int,
-    link: int,
-    rate: int,
+def _offer(
+    net: Network, queues: Queues, work: Scratch, log: Log, rows: int, link: int, rate: int
 ) -> int:
-    """Step 3, on one link. Returns the packets sent."""
-    runs, counters = queues.runs, queues.counters
-    own, target = net.first_queue[node], net.target[link]
+    """Add to the `rows` of `log.offered`. Returns how many there are now."""
+    node, served = net.source[link], 0
     select(net, queues, work, node, link, rate)
-    first_row = counters[TRANSMISSIONS]
-    sent = served = 0
     while work.share[served]:
-        queue, left = own + work.candidate[served], work.share[served]
-        if net.backlog:
-            note_sending(net, queues, queue, left)
-        queues.length[queue] -= left
-        sent += left
+        row, queue = log.offered[rows + served], net.first_queue[node] + work.candidate[served]
+        row[0], row[1], row[2] = link, queue, work.share[served]
         served += 1
-        while left:
-            run = queues.head[queue]
-            flow, birth, packets = runs[run, FLOW], runs[run, BIRTH], min(left, runs[run, PACKETS])
-            left -= packets
-            if len(queues.joined):
-                queues.memory[queue] -= queues.joined[run] * packets
-            runs[run, PACKETS] -= packets
-            if runs[run, PACKETS] == 0:
-                queues.head[queue] = runs[run, NEXT]
-                runs[run, NEXT], counters[FREE] = counters[FREE], run
-                counters[USED] -= 1
-            commodity = net.flow_commodity[flow]
-            if len(queues.by_commodity):
-                queues.by_commodity[node, commodity] -= packets
-            destination = net.destination[commodity]
-            _log(log.transmissions, counters, first_row, (slot, node, target, destination, packets))
-            if net.arrived[target, commodity]:
-                row = log.deliveries[counters[DELIVERIES]]
-                row[0], row[1], row[2] = flow, slot - birth, packets
-                counters[DELIVERIES] += 1
-                counters[QUEUED] -= packets
-            else:
-                _join(net, queues, slot, target, flow, birth, packets)
-                log.waited[target] -= slot * packets
+    return rows + served
 
-    log.waited[node] += slot * sent
-    kept = 0
-    for place in range(own, own + queues.holding[node]):
-        queues.held[own + kept] = queues.held[place]
-        kept += queues.length[own + queues.held[place]] > 0
-    queues.holding[node] = kept
-    return sent
+
+@compiled
+def _take(net: Network, queues: Queues, log: Log, slot: int, offer: int, rows: int) -> int:
+    """The same for `log.in_flight`: the packets of one offer leave their queue."""
+    runs, counters = queues.runs, queues.counters
+    link, queue, left = log.offered[offer, 0], log.offered[offer, 1], log.offered[offer, 2]
+    node = net.source[link]
+    if net.backlog:
+        note_sending(net, queues, queue, left)
+    queues.length[queue] -= left
+    log.waited[node] += slot * left
+    while left:
+        run, row = queues.head[queue], log.in_flight[rows]
+        flow, packets = runs[run, FLOW], min(left, runs[run, PACKETS])
+        row[0], row[1], row[2], row[3] = link, flow, runs[run, BIRTH], packets
+        rows, left = rows + 1, left - packets
+        if len(queues.joined):
+            queues.memory[queue] -= queues.joined[run] * packets
+        if len(queues.by_commodity):
+            queues.by_commodity[node, net.flow_commodity[flow]] -= packets
+        runs[run, PACKETS] -= packets
+        if runs[run, PACKETS] == 0:
+            queues.head[queue] = runs[run, NEXT]
+            runs[run, NEXT], counters[FREE] = counters[FREE], run
+            counters[USED] -= 1
+    if not queues.length[queue]:
+        place = own = net.first_queue[node]
+        while queues.held[place] != queue - own:
+            place += 1
+        queues.holding[node] -= 1
+        queues.held[place] = queues.held[own + queues.holding[node]]
+    return rows
+
+
+@compiled
+def _receive(net: Network, queues: Queues, log: Log, slot: int, rows: int) -> None:
+    counters, last_link, first_row = queues.counters, NONE, 0
+    for row in log.in_flight[:rows]:
+        link, flow, birth, packets = row[0], row[1], row[2], row[3]
+        if link != last_link:
+            last_link, first_row = link, counters[TRANSMISSIONS]
+        target, commodity = net.target[link], net.flow_commodity[flow]
+        sent = slot, net.source[link], target, net.destination[commodity], packets
+        _log(log.transmissions, counters, first_row, sent)
+        if net.arrived[target, commodity]:
+            delivery = log.deliveries[counters[DELIVERIES]]
+            delivery[0], delivery[1], delivery[2] = flow, slot - birth, packets
+            counters[DELIVERIES] += 1
+            counters[QUEUED] -= packets
+        else:
+            _join(net, queues, slot, target, flow, birth, packets)
+            log.waited[target] -= slot * packets
 
 
 @compiled
@@ -172,11 +183,11 @@ def _log(rows: Ints, counters: Ints, first: int, new: tuple[int, int, int, int, 
 def _join(
     net: Network, queues: Queues, slot: int, node: int, flow: int, birth: int, packets: int
 ) -> None:
-    """Step 4, and the end of step 3: packets join the back of their queue."""
+    """Packets join the back of their queue."""
     runs, counters = queues.runs, queues.counters
     own, commodity = net.first_queue[node], net.flow_commodity[flow]
     queue = own + commodity
-    if net.shortest_path:
+    if net.by_link:
         if net.buffer:
             queues.by_commodity[node, commodity] += packets
         queue = own

@@ -3,12 +3,14 @@
 import numpy as np
 
 from bpmesh.fast import arrays
-from bpmesh.fast.conflicts import count_conflicts
-from bpmesh.fast.kernel import advance
+from bpmesh.fast.control.arrays import make_control
+from bpmesh.fast.control.meter import Meter
+from bpmesh.fast.slot import advance
 from bpmesh.fast.tally import Tally
 from coordinator.results.figures import Counts, Digest, FlowCounts
 from coordinator.results.recorder import Recorder
 from coordinator.results.summary import Timing
+from coordinator.world.air.arrays import integers, make_ether
 from coordinator.world.mesh import Ints
 from coordinator.world.world import World
 
@@ -39,16 +41,15 @@ class Simulation:
         addresses = {name: function.address for name, function in self._compiled.items()}
         self._network = arrays.make_network(world, addresses)
         self._queues = arrays.make_queues(world, self._network)
-        self._control = None
+        self._ether = make_ether(world.mesh, world.near)
+        self._control = self._meter = None
         if world.scenario.control is not None:
-            from bpmesh.fast.control.loop import ControlLoop
-
-            self._control = ControlLoop(world, self._network, self._queues, self._block, recorder)
-            self._queues = self._control.queues
+            control, self._queues = make_control(world, self._network, self._queues, self._block)
+            self._control, self._meter = control, Meter(world, self._network, control, recorder)
         self._work = arrays.make_scratch(self._network)
         self._log = arrays.make_log(self._network, self._block)
         self._digest = Digest()
-        self._conflicts = self._shared = 0
+        self._shared = 0
         self._generated = np.zeros(len(world.flows), dtype=np.int64)
         self._queued = np.zeros_like(self._generated)
         self._latencies, self._routes = Tally(), Tally()
@@ -65,10 +66,7 @@ class Simulation:
     def run_block(self) -> None:
         """Run the next few slots. The counts are consistent only between calls."""
         slots = min(self._block, self._world.scenario.slots - self.slot)
-        rates, arrivals = (
-            np.require(draws.draw(slots), np.int64, ["C", "W"])
-            for draws in (self._rates, self._arrivals)
-        )
+        rates, arrivals = (integers(draws.draw(slots)) for draws in (self._rates, self._arrivals))
         while len(rates):
             self._make_room()
             done = self._advance(rates, arrivals)
@@ -84,6 +82,7 @@ class Simulation:
         flow, latencies = np.divmod(keys, self._world.scenario.slots)
         first = np.searchsorted(flow, np.arange(flows + 1)).tolist()
         per_flow = zip(
+            self._world.flows,
             self._generated.tolist(),
             self._count_queued(),
             self._log.refused.tolist(),
@@ -92,21 +91,22 @@ class Simulation:
             strict=False,
         )
         routes, carried = self._routes.sums()
-        control = self._control
+        meter = self._meter
         backlog = np.add.reduceat(self._queues.length, self._network.first_queue[:-1])
         return Counts(
             slots=self.slot,
             digest=self._digest.hex(),
-            conflicts=self._conflicts,
+            conflicts=int(self._queues.counters[arrays.CONFLICTS]),
             flows=[
                 FlowCounts(
+                    its_flow,
                     generated,
                     waiting,
                     latencies[start:stop],
                     packets[start:stop],
                     lost_refused=refused,
                 )
-                for generated, waiting, refused, start, stop in per_flow
+                for its_flow, generated, waiting, refused, start, stop in per_flow
             ],
             routes=np.column_stack([*np.unravel_index(routes, (nodes,) * 3), carried]),
             link_slots=self._log.link_slots,
@@ -115,8 +115,8 @@ class Simulation:
             waited=self._log.waited + float(self.slot) * backlog,
             timing=timing,
             shared=self._shared,
-            control=control.summarize(self.slot, int(packets.sum())) if control else None,
-            failed_transmissions=control.totals.failed if control else 0,
+            control=meter.summarize(self.slot, int(packets.sum())) if meter else None,
+            failed_transmissions=meter.totals.failed if meter else 0,
         )
 
     def release(self) -> None:
@@ -142,19 +142,15 @@ class Simulation:
                 self._network, self._queues, used + used // 8 + 2 * wanted + LEAST_RUNS
             )
         if 2 * wanted >= len(self._log.deliveries):
-            rows = 4 * wanted + LEAST_RUNS
-            self._log = self._log._replace(
-                transmissions=np.empty((rows, 5), dtype=np.int64),
-                deliveries=np.empty((rows, 3), dtype=np.int64),
-            )
+            self._log = arrays.grow_log(self._log, 4 * wanted + LEAST_RUNS)
         self._latencies.tidy()
         self._routes.tidy()
         np.empty(SPARE_BYTES, dtype=np.uint8)
 
     def _advance(self, rates: Ints, arrivals: Ints) -> int:
-        net, log, counters = self._network, self._log, self._queues.counters
-        loop = self._control.advance if self._control else advance
-        done = loop(net, self._queues, self._work, log, self.slot, rates, arrivals)
+        first, log, counters = self.slot, self._log, self._queues.counters
+        air = self._ether, self._control, self._world.hearing
+        done = advance(self._network, self._queues, self._work, log, *air, first, rates, arrivals)
         self.slot += done
         self._generated += arrivals[:done].sum(axis=0)
 
@@ -169,9 +165,10 @@ class Simulation:
         nodes = len(self._world.names)
         self._routes.add((source * nodes + target) * nodes + destination, packets)
         self._digest.update(sent)
-        self._conflicts += count_conflicts(sent, net.first_near, net.near)
 
-        if self._recorder.has_tables and not self._control:
+        if self._meter:
+            self._meter.read(first, log.slots[:done])
+        elif self._recorder.has_tables:
             self._recorder.add_block("slots.csv", log.slots[:done].copy().tolist, done)
         if self._recorder.tracing:
             self._recorder.add_transmissions(sent.tolist())

@@ -12,8 +12,8 @@ import networkx as nx
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
+from coordinator.world.air.interference import Nearness
 from coordinator.world.conflict_degree import conflict_counts
-from coordinator.world.interference import Nearness
 from coordinator.world.mesh import Floats, Ints, Mesh
 
 MOST_CONFLICTS = 4_000_000

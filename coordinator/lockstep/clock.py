@@ -1,141 +1,128 @@
 """Lockstep: opening a slot for every live agent, and knowing when it is over."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 from coordinator.inputs.errors import InvariantError
 from coordinator.lockstep.roster import Loss, Roster
+from coordinator.lockstep.scene import Placement, Scene
+from coordinator.lockstep.waking import Waker
 from coordinator.measure.outcome import Outcome
-from coordinator.world.mesh import Ints, Mesh
+from coordinator.world.mesh import Ints
 from node_agent.protocol.messages import Packets
-from node_agent.protocol.orders import Moved, Open, PeerLost, Welcome
+from node_agent.protocol.orders import Moved, Open, PeerLost, Wake
 from node_agent.protocol.replies import PeerLostAck, Receipt
 
 
 class Clock:
-    def __init__(self, mesh: Mesh, welcomes: Sequence[Welcome], roster: Roster) -> None:
-        self.live: set[int] = set()
-        """The nodes that take part in the next slot."""
-        self.awake: set[int] = set()
-        """Those of them for which the latest slot was opened."""
-        self._roster = roster
-        self._peers = [welcome.peers for welcome in welcomes]
-        self._first_link: list[int] = mesh.first_link.tolist()
+    def __init__(self, placement: Placement, roster: Roster, waker: Waker | None) -> None:
+        """Without a `waker`, every slot is opened for every agent."""
+        self._placement, self._roster, self._waker = placement, roster, waker
+        self._live: set[int] = set()
+        self._awake: set[int] = set()
+        """Those for which the latest slot was opened."""
         self._absent: dict[int, list[int]] = {}
         self._cut: dict[int, list[int]] = {}
         self._addresses: dict[int, dict[int, str | None]] = {}
-        self._failed: dict[int, tuple[int, ...]] = {}
+        self._failed: dict[int, tuple[tuple[int, int], ...]] = {}
         self._news: dict[int, Moved] = {}
+        """These three are told to a node with its next slot."""
         self._joining: set[int] = set()
         """Those whose agents may still be working off a slot in which they were given up."""
 
-    def arrange(self, live: set[int], cut: Collection[tuple[int, int]], fault: bool = True) -> None:
-        """Who takes part from now on, and which links carry no reports.
-
-        `fault` is False if nodes have only moved, which need not wake those that sleep.
-        """
-        self.live = live
-        self._absent = {node: sorted(self._peers[node] - live) for node in live}
-        self._cut = {}
-        for one, other in cut:
-            self._cut.setdefault(one, []).append(other)
-            self._cut.setdefault(other, []).append(one)
-
-    def introduce(self, node: int) -> None:
-        """The node has a new agent, or none: its peers learn the address with their next slot."""
-        self._failed.pop(node, None)
-        self._joining.add(node)
-        members = self._roster.members
-        endpoint = members[node].registration.endpoint if node in members else None
-        self._addresses[node] = {
-            peer: members[peer].registration.endpoint if peer in members else None
-            for peer in self._peers[node]
-        }
-        for peer in self._peers[node]:
-            self._addresses.setdefault(peer, {})[node] = endpoint
-
-    def move(self, mesh: Mesh, news: Mapping[int, Moved], peers: list[frozenset[int]]) -> None:
-        """These nodes hear of their surroundings with their next slot. `arrange` must follow."""
-        members = self._roster.members
+    def arrange(self, scene: Scene) -> None:
+        news = {} if scene.placement is self._placement else scene.placement.news
+        before, peers = self._placement.world.peers, scene.placement.world.peers
         for node in news:
             addresses = self._addresses.setdefault(node, {})
-            addresses |= dict.fromkeys(self._peers[node] - peers[node])
-            for peer in peers[node] - self._peers[node]:
-                addresses[peer] = members[peer].registration.endpoint if peer in members else None
+            addresses |= dict.fromkeys(before[node] - peers[node])
+            addresses |= {peer: self._roster.endpoint(peer) for peer in peers[node] - before[node]}
+        for node in scene.replaced:
+            self._failed.pop(node, None)
+            self._addresses[node] = {peer: self._roster.endpoint(peer) for peer in peers[node]}
+            for peer in peers[node]:
+                self._addresses.setdefault(peer, {})[node] = self._roster.endpoint(node)
         self._news |= news
-        self._peers, self._first_link = peers, mesh.first_link.tolist()
+        self._joining |= scene.replaced
+        self._placement, self._live = scene.placement, scene.live
+        self._absent = {node: sorted(peers[node] - scene.live) for node in scene.live}
+        self._cut = {}
+        for one, other in sorted(scene.cut):
+            self._cut.setdefault(one, []).append(other)
+            self._cut.setdefault(other, []).append(one)
+        if self._waker is not None:
+            self._waker.arrange(scene, news)
 
     def tell_failures(self, links: Iterable[tuple[int, int]]) -> None:
         """Both ends of these links learn with their next slot that no packet has passed."""
-        for source, target in links:
-            for node in {source, target} & self.live:
-                self._failed[node] = (*self._failed.get(node, ()), source)
+        for link in links:
+            for node in self._live.intersection(link):
+                self._failed[node] = (*self._failed.get(node, ()), link)
 
     def open(self, slot: int, rates: Ints, arrivals: Mapping[int, list[Packets]]) -> None:
-        self.awake, listed = self.live, rates.tolist()
-        for node in self.live:
-            self._roster.send(node, Open(*self._order(node, slot, listed, arrivals)))
-        self._roster.mark_progress()
-
-    def _order(
-        self, node: int, slot: int, rates: list[int], arrivals: Mapping[int, list[Packets]]
-    ) -> tuple[
-        int, list[int], list[Packets], list[int], list[int], dict[int, str | None], tuple[int, ...]
-    ]:
-        """The fields of the node's `Open`, which its news must go ahead of."""
-        if node in self._news:
-            self._roster.send(node, self._news.pop(node))
-        return (
-            slot,
-            rates[self._first_link[node] : self._first_link[node + 1]],
-            arrivals.get(node, []),
-            self._absent[node],
-            self._cut.get(node, []),
-            self._addresses.pop(node, {}),
-            self._failed.pop(node, ()),
-        )
+        waker, ran = self._waker if slot >= 0 else None, self._awake
+        self._awake = waker.choose(slot, [*arrivals, *self._failed]) if waker else self._live
+        listed, first_link = rates.tolist(), self._placement.world.mesh.first_link.data
+        for node in self._awake:
+            if node in self._news:
+                self._roster.send(node, self._news.pop(node))
+            fields = (
+                slot,
+                listed[first_link[node] : first_link[node + 1]],
+                arrivals.get(node, []),
+                self._absent[node],
+                self._cut.get(node, []),
+                self._addresses.pop(node, {}),
+                self._failed.pop(node, ()),
+            )
+            self._roster.send(node, Wake(*fields, *waker.wake(node)) if waker else Open(*fields))
+        if waker:
+            self._roster.look_after_sleepers(ran)
+        else:
+            self._roster.mark_progress()
 
     def collect(self, slot: int) -> tuple[Outcome, dict[int, Loss]]:
         """Wait until every link is decided and every packet that can still move has moved.
 
-        When an agent is lost, each of its peers must note that. A peer's receipts come ahead of
-        its note, and it takes no data from the lost agent afterwards.
+        When an agent is lost, each of its peers must acknowledge that. A peer's receipts come
+        ahead of that, and it takes no data from the lost agent afterwards.
         """
         outcome = Outcome()
         losses: dict[int, Loss] = {}
-        present, undone = self.live, set(self.awake)
-        unnoted: Counter[int] = Counter()
+        present, undone = self._live, set(self._awake)
+        peers = self._placement.world.peers
+        unacknowledged: Counter[int] = Counter()
         unreceived: set[tuple[int, int]] = set()
-        while undone or unreceived or unnoted or self._roster.unreported_losses():
-            node, account = self._roster.receive()
-            if isinstance(account, Loss):
-                losses[node] = account
+        while undone or unreceived or unacknowledged or self._roster.unreported_losses():
+            node, reply = self._roster.receive()
+            if isinstance(reply, Loss):
+                losses[node] = reply
                 outcome.lost.append(node)
                 undone.discard(node)
-                del unnoted[node]
+                del unacknowledged[node]
                 unreceived = {link for link in unreceived if node not in link}
                 if node in present:
                     present = present - {node}
-                    for peer in self._peers[node] & present & self._roster.members.keys():
+                    for peer in peers[node] & present & self._roster.members.keys():
                         self._roster.send(peer, PeerLost(node))
-                        unnoted[peer] += 1
-            elif isinstance(account, PeerLostAck):
-                unnoted -= Counter([node])
-            elif account.slot != slot:
+                        unacknowledged[peer] += 1
+            elif isinstance(reply, PeerLostAck):
+                unacknowledged -= Counter([node])
+            elif reply.slot != slot:
                 if node not in self._joining:
-                    raise InvariantError(
-                        f"slot {slot}: an agent gave an account of slot {account.slot}"
-                    )
-            elif isinstance(account, Receipt):
-                outcome.received[account.sender, node] = account.packets
-                unreceived.discard((account.sender, node))
+                    raise InvariantError(f"slot {slot}: an agent replied for slot {reply.slot}")
+            elif isinstance(reply, Receipt):
+                outcome.received[reply.sender, node] = reply.packets
+                unreceived.discard((reply.sender, node))
             else:
-                outcome.dones[node] = account
+                outcome.dones[node] = reply
                 undone.discard(node)
-                for target, packets in account.sent.items():
+                for target, packets in reply.sent.items():
                     outcome.claimed[node, target] = packets
                     if target in present and (node, target) not in outcome.received:
                         unreceived.add((node, target))
         if self._joining:
             self._joining.difference_update(outcome.dones)
+        if self._waker is not None and slot >= 0:
+            outcome.hellos = self._waker.close_slot(outcome.dones)
         return outcome, losses

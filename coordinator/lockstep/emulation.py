@@ -14,28 +14,26 @@ from coordinator.lockstep.medium import Medium
 from coordinator.lockstep.mover import Mover
 from coordinator.lockstep.provisioning import setup_slots, welcomes
 from coordinator.lockstep.reachability import check_reachability
+from coordinator.lockstep.real_time import RealPrograms
 from coordinator.lockstep.roster import Roster
+from coordinator.lockstep.scene import Placement, Scene
 from coordinator.lockstep.steering import Steering
-from coordinator.lockstep.waking import WakingClock
+from coordinator.lockstep.waking import Waker
 from coordinator.measure.instruments import Instruments
 from coordinator.measure.observer import Observer
 from coordinator.measure.outcome import Conditions, Outcome
 from coordinator.results.recorder import Recorder
 from coordinator.results.result import Result
 from coordinator.results.summary import Status, Timing
-from coordinator.world.control_channel import ControlChannel
-from coordinator.world.mesh import Ints
-from coordinator.world.mobility.rates import MovingRates
+from coordinator.world.settings.control import control_keys
 from coordinator.world.world import World
-from node_agent.protocol.messages import Packets
 
+_SAVE_EVERY_S = 1.0
 _SAVING_SHARE = 0.01
 """The most of a run's time that saving takes: a large run is saved less often."""
 
 
 class Emulation:
-    _save_every_s = 1.0
-
     def __init__(
         self,
         world: World,
@@ -43,6 +41,7 @@ class Emulation:
         recorder: Recorder,
         observers: Sequence[Observer] = (),
         steering: Steering | None = None,
+        programs: RealPrograms | None = None,
     ) -> None:
         self._began = time.monotonic()
         self._slots_began: float | None = None
@@ -52,22 +51,17 @@ class Emulation:
         self._launcher = launcher
         self._observers = observers
         self._steering = steering or Steering()
-        self._welcomes = briefs = welcomes(world)
-        self._instruments = Instruments(world, recorder, observers)
-        self._roster = Roster(
-            launcher, world.names, briefs, self._instruments.meter, self._steering.check
-        )
-        if ControlChannel.of(world.scenario).lets_sleep:
-            holders = self._instruments.ledger.holders
-            self._clock: Clock = WakingClock(world, briefs, self._roster, holders)
-        else:
-            self._clock = Clock(world.mesh, briefs, self._roster)
-        self._injector = FaultInjector(
-            world, self._roster, self._clock, self._instruments, self._steering
-        )
-        self._channel, self._traffic = world.rates(), world.arrivals()
-        self._mover = world.motion and Mover(world, world.motion, briefs, launcher.engine)
-        self._medium = Medium(world, self._instruments.meter.hearing)
+        self._programs = programs
+        self._placement = Placement(world, welcomes(world, programs.plan if programs else None), {})
+        self._scene: Scene | None = None
+        self._instruments = instruments = Instruments(world, recorder, observers)
+        self._roster = roster = Roster(launcher, world, instruments.meter, self._steering.check)
+        sleeps = control_keys(world.scenario.control).lets_sleep
+        waker = Waker(world, instruments.ledger.holders) if sleeps else None
+        self._clock = Clock(self._placement, roster, waker)
+        self._injector = FaultInjector(self._placement, roster, instruments, self._steering)
+        self._mover = world.motion and Mover(world, world.motion, launcher.engine)
+        self._medium, self._traffic = Medium(world), world.arrivals()
 
     def run(self) -> Result:
         """Raises `RunError` or `KeyboardInterrupt` only after it has stored what there is."""
@@ -96,66 +90,65 @@ class Emulation:
         self._injector.start(0, range(mesh.nodes))
         if (patience_s := self._launcher.reach_timeout_s) is not None:
             for node, loss in check_reachability(
-                self._roster, mesh.ids, self._welcomes, patience_s
+                self._roster, mesh.ids, self._world.peers, patience_s
             ):
                 self._injector.lose(-1, node, loss)
         no_rates = np.zeros(mesh.links, dtype=np.int64)
         for slot in setup_slots(mesh.nodes):
             self._steering.check()
-            self._injector.before(slot)
+            self._set_scene(slot)
             self._clock.open(slot, no_rates, {})
-            dones = self._collect(slot).dones
-            self._instruments.meter.close_slot(slot, dones)
-            if not any(done.settling for done in dones.values()):
+            outcome = self._collect(slot)
+            self._medium.carry(slot, outcome)
+            self._instruments.meter.close_slot(slot, outcome)
+            if not any(done.settling for done in outcome.dones.values()):
                 break
         self._slots_began = time.monotonic()
         self._save()
 
     def _run_slots(self) -> None:
-        for slot in range(self._world.scenario.slots):
-            self._steering.await_turn()
-            if self._mover and self._mover.is_due(slot):
-                self._move(self._mover, slot)
-            self._injector.before(slot)
-            self._run_slot(slot, self._instruments.ledger.number(slot, self._new_packets()))
-            if time.monotonic() >= self._save_at or self._steering.paused:
-                self._save()
+        programs = self._programs
+        with programs.running(self._instruments) if programs else contextlib.nullcontext():
+            for slot in range(self._world.scenario.slots):
+                self._steering.await_turn()
+                self._run_slot(slot, self._set_scene(slot))
+                if time.monotonic() >= self._save_at or self._steering.paused:
+                    self._save()
 
-    def _move(self, mover: Mover, slot: int) -> None:
-        mesh, news = mover.update(slot)
-        self._instruments.place(slot, mesh)
-        if news is None:
-            return
-        assert isinstance(self._channel, MovingRates)
-        self._channel.move(mesh)
-        self._clock.move(mesh, news, mover.world.peers)
-        self._instruments.move(mover.world)
-        self._medium.move(mover.world, self._instruments.meter.hearing)
-        self._injector.move(slot, mover.world)
+    def _set_scene(self, slot: int) -> Scene:
+        """Nodes move, and then faults strike."""
+        if self._mover and slot >= 0 and self._mover.is_due(slot):
+            mesh, self._placement = self._mover.update(slot, self._placement)
+            self._instruments.place(slot, mesh)
+        scene = self._injector.before(slot, self._placement)
+        if scene is not self._scene:
+            self._scene = scene
+            self._clock.arrange(scene)
+            self._medium.arrange(scene)
+        return scene
 
-    def _new_packets(self) -> Ints:
-        """How many packets each flow generates in the next slot."""
-        return np.asarray(self._traffic.draw(1)[0])
-
-    def _run_slot(self, slot: int, arrivals: dict[int, list[Packets]]) -> None:
-        offered = self._channel.draw(1)[0]
-        rates = self._medium.data_rates(slot, offered)
+    def _run_slot(self, slot: int, scene: Scene) -> None:
+        instruments, programs, ledger = self._instruments, self._programs, self._instruments.ledger
+        packets = self._traffic.draw(1)[0]
+        if programs:
+            packets = programs.add_packets(packets, self._roster, scene.live, ledger)
+        arrivals, (offered, rates) = ledger.number(slot, packets), self._medium.rates(slot)
         self._clock.open(slot, rates, arrivals)
-        outcome, injector = self._collect(slot), self._injector
-        self._judge(slot, outcome)
-        conditions = Conditions(
-            int(offered.sum()), rates, arrivals, injector.states(), injector.cut
-        )
-        self._instruments.close_slot(slot, conditions, outcome)
-        self._measure()
-
-    def _measure(self) -> None:
-        if (reading := self._instruments.measure()) is not None:
-            self._medium.charge(reading)
-
-    def _judge(self, slot: int, outcome: Outcome) -> None:
-        self._medium.judge(slot, outcome, self._clock.live, self._injector.cut)
+        instruments.measure()  # The last slot, if that was put off.
+        outcome = self._collect(slot)
+        self._medium.judge(slot, outcome)
         self._clock.tell_failures(outcome.failed)
+        if programs:
+            programs.confirm(slot, outcome, self._roster)
+        self._medium.carry(slot, outcome)
+        given = scene.placement.world.mesh, int(offered.sum()), rates, arrivals
+        conditions = Conditions(*given, self._injector.states(), sorted(scene.cut))
+        instruments.close_slot(slot, conditions, outcome)
+        if programs:
+            programs.record(slot, arrivals, ledger)
+        # A mesh that is short of real time is measured while its agents work on the next slot.
+        if not (programs and self._steering.is_behind):
+            instruments.measure()
 
     def _collect(self, slot: int) -> Outcome:
         outcome, losses = self._clock.collect(slot)
@@ -167,25 +160,27 @@ class Emulation:
         self._slots_ended = time.monotonic()
         try:
             self._roster.dismiss()
-            self._instruments.meter.close_slot(-1, {})  # Orders to stop count as set-up.
+            self._instruments.meter.close_slot(-1, Outcome())  # Orders to stop count as set-up.
         finally:
             self._launcher.close()
 
     def _save(self) -> None:
         if self._instruments.recorder.folder is not None:
             began = time.monotonic()
-            self._instruments.save(self._timing(), "incomplete")
-            self._save_at = began + max(
-                self._save_every_s, (time.monotonic() - began) / _SAVING_SHARE
-            )
+            self._store("incomplete")
+            every_s = self._programs.save_every_s if self._programs else _SAVE_EVERY_S
+            self._save_at = began + max(every_s, (time.monotonic() - began) / _SAVING_SHARE)
 
     def _finish(self, status: Status, error: str | None = None) -> Result:
-        result = self._instruments.save(self._timing(), status, error)
+        result = self._store(status, error)
         for observer in self._observers:
             observer.finished(result.summary)
         return result
 
-    def _timing(self) -> Timing:
+    def _store(self, status: Status, error: str | None = None) -> Result:
         now = self._slots_ended or time.monotonic()
         slots_began = self._slots_began or now
-        return Timing(startup_s=slots_began - self._began, slots_s=now - slots_began)
+        timing = Timing(startup_s=slots_began - self._began, slots_s=now - slots_began)
+        programs, instruments = self._programs, self._instruments
+        real_time = programs.figures(instruments.slots, self._steering) if programs else None
+        return instruments.save(timing, real_time, status, error)

@@ -8,12 +8,13 @@ from pydantic import ValidationError
 
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.schema import explain
-from coordinator.lockstep.clock import Clock
 from coordinator.lockstep.roster import Loss, Roster
+from coordinator.lockstep.scene import Placement, Scene
 from coordinator.lockstep.steering import Steering
 from coordinator.measure.instruments import Instruments
 from coordinator.measure.observer import Event
 from coordinator.world.faults import NodeState, Origin, Schedule
+from coordinator.world.mesh import Mesh
 from coordinator.world.scenario import Fault
 from coordinator.world.world import World
 
@@ -27,47 +28,45 @@ class FaultInjector:
     """A node takes part in a slot when the plan has it up and an agent plays it."""
 
     def __init__(
-        self,
-        world: World,
-        roster: Roster,
-        clock: Clock,
-        instruments: Instruments,
-        steering: Steering,
+        self, placement: Placement, roster: Roster, instruments: Instruments, steering: Steering
     ) -> None:
-        self._mesh = world.mesh
+        self._placement = placement
         self._roster = roster
-        self._clock = clock
         self._instruments = instruments
         self._steering = steering
-        self._schedule = Schedule(world)
+        self._schedule = Schedule(placement.world)
         self._damage = self._schedule.damage
         self._cut: set[tuple[int, int]] = set()
-        self.away = absentees(world)
+        self._away = absentees(placement.world)
         """The nodes that a movement trace has not brought in yet, or has taken away."""
+        self._scene = Scene(placement, [], set(), set(), set(), True)
         self._changed = True
-        self._states: list[NodeState] = []
+        self._replaced: set[int] = set()
+        """Both since that scene."""
         self._vacant: list[int] = []
         """The nodes that the plan has up, but that have lost their agent."""
 
     @property
-    def cut(self) -> list[tuple[int, int]]:
-        return sorted(self._damage.cut)
+    def _mesh(self) -> Mesh:
+        return self._placement.world.mesh
 
     def states(self) -> list[NodeState]:
         if self._changed:
             members, states = self._roster.members, enumerate(self._damage.states)
             return [state if node in members else "dead" for node, state in states]
-        return self._states
+        return self._scene.states
 
     def start(self, slot: int, nodes: Iterable[int]) -> None:
         """Start agents for these nodes, and wait for them."""
-        nodes = [node for node in nodes if node not in self.away]
-        self._roster.start(nodes)
+        nodes = [node for node in nodes if node not in self._away]
+        self._roster.start(nodes, self._placement.welcomes)
         for node in nodes:
             self._joined(slot, node)
 
-    def before(self, slot: int) -> None:
-        """All that takes effect as this slot opens."""
+    def before(self, slot: int, placement: Placement) -> Scene:
+        """Apply all that takes effect as this slot opens. The scene is new only after a change."""
+        if placement is not self._placement:
+            self._follow(slot, placement)
         if slot >= 0:
             self._strike(self._schedule.due(slot))
             for keys, future in self._steering.commands():
@@ -81,41 +80,50 @@ class FaultInjector:
                 else:
                     future.set_result(slot)
             self._strike(self._schedule.churn(slot))
-        self._rearrange()
-        if self._vacant and not self._clock.live:
+        self._fill_vacancies(slot)
+        if self._changed or placement is not self._scene.placement:
+            states = self.states()
+            live = {node for node, state in enumerate(states) if state == "up"}
+            self._scene = Scene(placement, states, live, self._cut, self._replaced, self._changed)
+            self._changed, self._replaced = False, set()
+        return self._scene
+
+    def _fill_vacancies(self, slot: int) -> None:
+        if self._changed:
+            planned = {node for node, state in enumerate(self._damage.states) if state == "up"}
+            self._vacant = sorted(planned - self._roster.members.keys() - self._away)
+        if self._vacant and "up" not in self.states():
             self._roster.listen()
-        for node in self._roster.admit(self._vacant):
+        for node in self._roster.admit(self._vacant, self._placement.welcomes):
+            self._vacant.remove(node)
             self._joined(slot, node)
             name = self._roster.members[node].registration.name
             self._note(Event(max(slot, 0), "rejoin", "unplanned", self._mesh.ids[node], name))
-        self._rearrange()
 
-    def move(self, slot: int, world: World) -> None:
+    def _follow(self, slot: int, placement: Placement) -> None:
         """Nodes that leave lose their agents, and those that enter get new ones."""
-        self._mesh, was_away, self.away = world.mesh, self.away, absentees(world)
-        self._damage.move(world.mesh)
-        self._cut = self._damage.cut
-        for node in sorted(self.away ^ was_away):
+        self._placement, was_away, self._away = placement, self._away, absentees(placement.world)
+        self._cut = self._damage.cut(self._mesh)
+        for node in sorted(self._away ^ was_away):
             self._changed, state = True, self._damage.states[node]
-            action = "leave" if node in self.away else "enter"
+            action = "leave" if node in self._away else "enter"
             self._instruments.event(Event(slot, action, "movement", self._mesh.ids[node]))
-            if state != "dead" and node in self.away:
+            if state != "dead" and node in self._away:
                 self._roster.kill(node)
                 self._instruments.wipe(node)
-                self._clock.introduce(node)
-        entering = [n for n in sorted(was_away - self.away) if self._damage.states[n] != "dead"]
+                self._replaced.add(node)
+        entering = [n for n in sorted(was_away - self._away) if self._damage.states[n] != "dead"]
         self.start(slot, entering)
         for node in entering:
             if self._damage.states[node] == "paused":
                 self._roster.pause(node)
-        self._rearrange(moved=True)
 
     def lose(self, slot: int, node: int, loss: Loss) -> None:
         """Record that an agent was given up in this slot. The ledger hears of it as it closes."""
         kind, detail = loss.trouble
         subject = self._mesh.ids[node]
         self._note(Event(max(slot, 0), kind, "unplanned", subject, f"{loss.name}: {detail}"), node)
-        self._clock.introduce(node)
+        self._replaced.add(node)
         self._changed = True
 
     def _command(self, slot: int, keys: dict[str, Any]) -> None:
@@ -147,7 +155,7 @@ class FaultInjector:
             node = None if fault.node is None else self._mesh.index[fault.node]
             event = Event(fault.slot, fault.action, origin, " ".join(fault.names))
             self._note(event, node if fault.action in ("kill", "pause") else None)
-            if node is None or node in self.away:
+            if node is None or node in self._away:
                 continue
             if fault.action == "restart":
                 self.start(fault.slot, [node])
@@ -155,12 +163,12 @@ class FaultInjector:
                 act[fault.action](node)
             if fault.action == "kill":
                 self._instruments.wipe(node)
-                self._clock.introduce(node)
+                self._replaced.add(node)
 
     def _note(self, event: Event, downed: int | None = None) -> None:
         self._instruments.measure()
-        newly_cut, self._cut = self._damage.cut - self._cut, self._damage.cut
-        silenced = {pair for link in newly_cut for pair in (link, link[::-1])}
+        before, self._cut = self._cut, self._damage.cut(self._mesh)
+        silenced = {pair for link in self._cut - before for pair in (link, link[::-1])}
         if downed is not None:
             silenced.update((neighbor, downed) for neighbor in self._mesh.neighbors[downed])
         self._instruments.recovery.begin(event, silenced, downed)
@@ -168,15 +176,5 @@ class FaultInjector:
 
     def _joined(self, slot: int, node: int) -> None:
         self._changed = True
-        self._clock.introduce(node)
+        self._replaced.add(node)
         self._instruments.joined(max(slot, 0), node, self._roster.members[node].registration.name)
-
-    def _rearrange(self, moved: bool = False) -> None:
-        if self._changed or moved:
-            self._states, fault, self._changed = self.states(), self._changed, False
-            planned = {node for node, state in enumerate(self._damage.states) if state == "up"}
-            live = planned & self._roster.members.keys()
-            self._vacant = sorted(planned - live - self.away)
-            self._clock.arrange(live, self._damage.cut, fault)
-            absent = set(range(self._mesh.nodes)) - live
-            self._instruments.meter.relays.avoid(absent, self._damage.cut)

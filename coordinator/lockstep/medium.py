@@ -1,92 +1,101 @@
-"""What the shared air does to data: control frames take its time, and transmissions collide.
+"""The shared air, for agents: it gives links their rates, and judges what the agents have sent.
 
-This is the physical world's part of `[control]`. It judges what the agents have done, and tells a
-sender no more than an acknowledgement would.
+It tells a sender no more than an acknowledgement would. The rules are in `coordinator.world.air`.
 """
 
-from collections.abc import Collection
+from collections import defaultdict
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
-from coordinator.measure.control_meter import Reading
+from coordinator.lockstep.scene import Scene
 from coordinator.measure.outcome import Outcome
-from coordinator.measure.transmissions import conflicting_pairs
-from coordinator.world.control_channel import MOST_DEBT, SHARE, ControlChannel, Hearing
+from coordinator.world.air import airtime
+from coordinator.world.air.arrays import for_loops, make_airtime, make_ether, zeros
+from coordinator.world.air.collisions import judge
+from coordinator.world.air.relays import Relays
 from coordinator.world.mesh import Ints
+from coordinator.world.settings.control import control_keys
 from coordinator.world.world import World
-from node_agent.protocol.draws import mix, slot_key
+from node_agent.protocol.draws import slot_key
+from node_agent.protocol.replies import Frame
 
 
 class Medium:
-    def __init__(self, world: World, hearing: Hearing | None) -> None:
-        self._world = world
-        self._channel = ControlChannel.of(world.scenario)
-        self._hearing = hearing
-        self._debt = np.zeros(world.mesh.nodes, dtype=np.int64)
-        self._share = self._debt + SHARE
+    def __init__(self, world: World) -> None:
+        self._keys = control_keys(world.scenario.control)
+        self._debts = zeros(2, world.mesh.nodes)
+        self._moving_rates = world.motion and world.motion.rates()
+        self._enter(world)
 
-    def move(self, world: World, hearing: Hearing | None) -> None:
-        self._world, self._hearing = world, hearing
+    def arrange(self, scene: Scene) -> None:
+        if scene.placement.world is not self._world:
+            self._enter(scene.placement.world)
+        world, self._scene = self._world, scene
+        absent = set(range(world.mesh.nodes)) - scene.live
+        self._relays = Relays(world.mesh, world.peers, self._keys.bundle, absent, scene.cut)
+        self._make_room()
 
-    def data_rates(self, slot: int, rates: Ints) -> Ints:
-        """What the control frames of earlier slots leave of the links' real-time rates."""
-        if not self._channel.charge:
-            return rates
-        mesh = self._world.mesh
-        key = mix(~slot_key(self._world.scenario.seed, slot))
-        rounding = mix(np.arange(mesh.links, dtype=np.uint64) + np.uint64(key)) % SHARE
-        share = np.minimum(self._share[mesh.source], self._share[mesh.target])
-        return np.asarray((rates * share + rounding.astype(np.int64)) // SHARE)
+    def rates(self, slot: int) -> tuple[Ints, Ints]:
+        """The links' real-time rates, and what earlier control frames leave of them."""
+        offered = self._rates.draw(1)[0]
+        if not self._keys.charge:
+            return offered, offered
+        key, links = slot_key(self._world.scenario.seed, slot), np.arange(len(offered), dtype="u8")
+        return offered, airtime.data_rate(self._air, key, links, offered)
 
-    def judge(
-        self, slot: int, outcome: Outcome, live: Collection[int], cut: Collection[tuple[int, int]]
-    ) -> None:
-        """Move the transmissions that failed from the other accounts to `outcome.failed`."""
-        if not self._channel.reports_may_lack:
-            return
-        sent = outcome.claimed | outcome.received
-        failed = {
-            link
-            for link in sent
-            if link[1] not in live
-            or (min(link), max(link)) in cut
-            or (link[1] in outcome.lost and link not in outcome.received)
-        }
-        for pair in conflicting_pairs(sent, self._world.near):
-            failed.update(pair)
-            outcome.conflicts += self._should_have_yielded(slot, outcome, pair)
+    def judge(self, slot: int, outcome: Outcome) -> None:
+        """Move the transmissions that failed from the other tables to `outcome.failed`."""
+        index, dones = self._world.mesh.link_index, outcome.dones
+        sent = sorted(ends for ends in outcome.claimed | outcome.received if ends in index)
+        links: Any = [index[ends] for ends in sent]
+        bids: Any = [dones[i].utilities.get(j, 0) if i in dones else 0 for i, j in sent]
+        collided: Any = [False] * len(sent)
+        outcome.conflicts = judge(self._ether, self._world.hearing, slot, links, bids, collided)
+        failed = set(compress(sent, collided))
+        if not self._keys.silence_means_absence:
+            failed.update(
+                link
+                for link in sent
+                if link[1] not in self._scene.live
+                or (min(link), max(link)) in self._scene.cut
+                or (link[1] in outcome.lost and link not in outcome.received)
+            )
         outcome.failed = sorted(failed)
         for link in failed:
             outcome.claimed.pop(link, None)
             outcome.received.pop(link, None)
 
-    def charge(self, reading: Reading) -> None:
-        if not self._channel.charge:
-            return
-        own = reading.counts[:-1, :, 2:].sum(axis=1)
-        heard, ends = own.copy(), self._world.mesh.undirected[0]
-        np.add.at(heard, ends.ravel(), own[ends[:, ::-1].ravel()])
-        frames, octets = heard.T
-        channel = self._channel
-        cost = octets * (SHARE * channel.slots_per_byte) + frames * (
-            SHARE * channel.slots_per_frame
-        )
-        debt = np.minimum(
-            self._debt + np.minimum(cost + 0.5, MOST_DEBT).astype(np.int64), MOST_DEBT
-        )
-        paid = np.minimum(debt, SHARE)
-        self._debt, self._share = debt - paid, SHARE - paid
+    def carry(self, slot: int, outcome: Outcome) -> None:
+        """Put the slot's control frames on the air, and charge for them."""
+        by_minislot: defaultdict[int, list[tuple[int, Frame]]] = defaultdict(list)
+        by_minislot[0] += outcome.hellos
+        for node, done in outcome.dones.items():
+            for frame in done.frames:
+                by_minislot[frame.minislot].append((node, frame))
+            if done.utilities:
+                self._relays.grow(node)
+        if self._relays.deepest >= len(self._air.waiting):
+            self._make_room()
+        air = self._for_loops
+        for node, frame in by_minislot.pop(0):
+            airtime.send(air, frame.kind, node, 1, frame.size)
+        for frames in by_minislot.values():
+            for node, frame in frames:
+                airtime.relay(air, node, frame.size, frame.listeners)
+            airtime.close_minislot(air, frames[0][1].kind)
+        outcome.on_air = sent = self._air.sent.copy()
+        if self._keys.charge and slot >= 0:
+            for node in np.flatnonzero(sent.any(axis=(1, 2))).tolist():
+                airtime.owe(air, node)
+            airtime.pay(self._air, slice(None))
+        self._air.sent[:] = 0
 
-    def _should_have_yielded(
-        self, slot: int, outcome: Outcome, pair: Collection[tuple[int, int]]
-    ) -> bool:
-        """Whether the lower of two links had heard the higher. A dead agent's rank is unknown."""
-        if self._hearing is None:
-            return True
-        if not all(source in outcome.dones for source, _ in pair):
-            return False
-        ranks = sorted(
-            (-outcome.dones[source].utilities[target], source) for source, target in pair
-        )
-        (_, higher), (_, lower) = ranks
-        return higher not in self._hearing.faded(slot, lower)
+    def _enter(self, world: World) -> None:
+        self._world, self._ether = world, for_loops(make_ether(world.mesh, world.near))
+        self._rates = self._moving_rates.on(world.mesh) if self._moving_rates else world.rates()
+
+    def _make_room(self) -> None:
+        self._air = make_airtime(self._world.scenario, self._world.mesh, self._relays, self._debts)
+        self._for_loops = for_loops(self._air)

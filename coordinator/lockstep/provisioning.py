@@ -1,8 +1,8 @@
-"""What a device knows at birth: its own links, and which other links conflict with them."""
+"""What an agent knows at birth: its own links, and which other links conflict with them."""
 
-from coordinator.world.control_channel import ControlChannel, Hearing
+from coordinator.world.settings.control import control_keys
 from coordinator.world.world import World
-from node_agent.protocol.orders import ControlLoss, Link, Protocol, Welcome
+from node_agent.protocol.orders import ControlLoss, IpPlan, Link, Surroundings, Welcome
 
 _SPARE_ROUNDS = 4
 
@@ -12,7 +12,7 @@ def setup_slots(nodes: int) -> range:
     return range(-nodes - _SPARE_ROUNDS, 0)
 
 
-def welcomes(world: World) -> list[Welcome]:
+def welcomes(world: World, ip: IpPlan | None = None) -> list[Welcome]:
     """Each node's welcome. r̄ and r_max are settings of the mesh, like a reference bandwidth."""
     mesh, scenario = world.mesh, world.scenario
     links: list[list[Link]] = [[] for _ in mesh.ids]
@@ -21,32 +21,39 @@ def welcomes(world: World) -> list[Welcome]:
     ):
         links[source].append(Link(target, rate, world.near.zone(source, target), rivals))
 
-    takes: list[set[int]] = [set() for _ in mesh.ids]
+    own: list[set[int]] = [set() for _ in mesh.ids]
     for destination, members in world.destinations.items():
         for member in members:
-            takes[member].add(destination)
-    control = ControlChannel.of(scenario)
-    chances = Hearing(world).chances if control.loss else None
+            own[member].add(destination)
+    rules, healing = world.rules, scenario.healing
     settings = (
-        world.rules.selection,
-        world.rules.bias,
+        rules.selection,
+        rules.bias,
         world.mean_rate,
         world.max_rate,
-        scenario.healing.silent_slots if scenario.healing.enabled else None,
-        Protocol(*(getattr(control, key) for key in Protocol.__struct_fields__)),
+        healing.silent_slots if healing.enabled else None,
+        control_keys(scenario.control),
+        scenario.traffic.buffer,
+        rules.backlog,
+        world.scheduler,
+        world.policy_file,
+        ip,
+        world.motion is not None,
     )
     return [
         Welcome(
             node,
-            links[node],
-            frozenset(mesh.neighbors[node]),
-            frozenset(takes[node]),
+            Surroundings(links[node], frozenset(mesh.neighbors[node]), _loss(world, node)),
+            frozenset(own[node]),
             *settings,
-            ControlLoss(scenario.seed, chances[node]) if chances else None,
-            scenario.traffic.buffer,
-            world.rules.backlog,
-            world.policy_file,
-            moves=world.motion is not None,
         )
         for node in range(mesh.nodes)
     ]
+
+
+def _loss(world: World, node: int) -> ControlLoss | None:
+    if (hearing := world.hearing) is None:
+        return None
+    peers = list(world.peers[node])
+    chances = hearing.chance[hearing.hops[node, peers]].tolist()
+    return ControlLoss(hearing.seed, dict(zip(peers, chances, strict=True)))

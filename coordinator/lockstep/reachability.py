@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from coordinator.inputs.errors import RunError
 from coordinator.lockstep.roster import Loss, Roster
-from node_agent.protocol.orders import Probe, Welcome
+from node_agent.protocol.orders import Probe
 from node_agent.sockets.endpoints import BESIDE_COORDINATOR, is_local
 from node_agent.sockets.security import AccessError
 
@@ -17,14 +17,14 @@ _NAMED = 3
 
 
 def check_reachability(
-    roster: Roster, ids: Sequence[str], welcomes: Sequence[Welcome], patience_s: float
+    roster: Roster, ids: Sequence[str], peers: Sequence[frozenset[int]], patience_s: float
 ) -> list[tuple[int, Loss]]:
     """Raises `RunError` once no knock has arrived for `patience_s`. Returns who was lost."""
     members = roster.members
     for node in members:
-        addresses = {peer: members[peer].registration.endpoint for peer in welcomes[node].peers}
+        addresses = {peer: members[peer].registration.endpoint for peer in peers[node]}
         roster.send(node, Probe(node, addresses))
-    unproven = {(node, peer) for node in members for peer in welcomes[node].peers}
+    unproven = {(node, peer) for node in members for peer in peers[node]}
     losses, mute_s = [], 0.0
     while unproven:
         mute_s += roster.watch()

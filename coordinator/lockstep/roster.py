@@ -13,6 +13,7 @@ from coordinator.inputs.errors import InputError, RunError
 from coordinator.launchers.base import QUOTED_LINES, Launcher, Trouble
 from coordinator.measure.control_meter import ControlMeter
 from coordinator.world.policy import blame
+from coordinator.world.world import World
 from node_agent.protocol.orders import Order, Ping, Stop, Welcome
 from node_agent.protocol.replies import (
     Crash,
@@ -49,25 +50,24 @@ class Roster:
     def __init__(
         self,
         launcher: Launcher,
-        ids: Sequence[str],
-        welcomes: Sequence[Welcome],
+        world: World,
         meter: ControlMeter,
         check_interrupt: Callable[[], None],
     ) -> None:
         self.members: dict[int, Member] = {}
         self.reached: list[tuple[int, int]] = []
         """(sender, receiver) of the knocks that have arrived where they were meant to."""
-        self.offers: list[tuple[int, Waiting]] = []
+        self.waiting_packets: list[tuple[int, Waiting]] = []
         """What members have told of their programs' packets."""
         self._launcher = launcher
-        self._ids = ids
-        self._welcomes = welcomes
+        self._world = world
         self._meter = meter
         self._check_interrupt = check_interrupt
         self._nodes: dict[bytes, int] = {}
         self._names: dict[int, str] = {}
         """The agent that each node last had, or that was started for it."""
-        self._waiting: dict[bytes, Registration] = {}
+        self._unplaced: dict[bytes, Registration] = {}
+        """Agents that have registered, and play no node."""
         self._former: dict[bytes, int] = {}
         self._dead_tokens: set[int] = set()
         self._paused_tokens: dict[int, int] = {}
@@ -77,6 +77,9 @@ class Roster:
 
     def send(self, node: int, order: Order) -> bool:
         return self._send(self.members[node].connection, order, node)
+
+    def endpoint(self, node: int) -> str | None:
+        return self.members[node].registration.endpoint if node in self.members else None
 
     def receive(self) -> tuple[int, Done | Receipt | PeerLostAck | Loss]:
         """Wait for a member's next reply of the open slot, or for the loss of a member."""
@@ -121,38 +124,38 @@ class Roster:
         if self._check_due(idle=False) is not None:
             self._check_members()
 
-    def start(self, nodes: Collection[int]) -> None:
+    def start(self, nodes: Collection[int], welcomes: Sequence[Welcome]) -> None:
         """Start agents for these vacant nodes, and wait until each has joined."""
         for node in nodes:
             self._launch(node)
         vacant, mute_s = set(nodes), 0.0
-        while vacant := vacant.difference(joined := self.admit(vacant, starting=True)):
+        while vacant := vacant.difference(joined := self.admit(vacant, welcomes, starting=True)):
             if joined:
                 mute_s = 0.0
             if (waited_s := self._check_due(not self.listen())) is not None:
                 mute_s += waited_s
                 self._check_starters(vacant, mute_s)
 
-    def admit(self, vacant: Iterable[int], starting: bool = False) -> list[int]:
+    def admit(
+        self, vacant: Iterable[int], welcomes: Sequence[Welcome], starting: bool = False
+    ) -> list[int]:
         """Welcome waiting agents to vacant nodes: each to its own, and newcomers to any."""
-        if not self._waiting:
+        if not self._unplaced:
             return []
         free = set(vacant)
         troubles = self._launcher.troubles() if free and not starting else {}
         own = {name: node for node, name in self._names.items()}
         joined = []
         for connection, registration in sorted(
-            self._waiting.items(), key=lambda w: w[1].name not in own
+            self._unplaced.items(), key=lambda w: w[1].name not in own
         ):
             node = own.get(registration.name)
             if node is None and not self._launcher.kills:
                 node = min(free, default=None)
             if node is None or node not in free:
                 continue
-            del self._waiting[connection]
-            if registration.name not in troubles and self._send(
-                connection, self._welcomes[node], node
-            ):
+            del self._unplaced[connection]
+            if registration.name not in troubles and self._send(connection, welcomes[node], node):
                 free.remove(node)
                 self.members[node] = Member(connection, registration)
                 self._nodes[connection], self._names[node] = node, registration.name
@@ -167,17 +170,23 @@ class Roster:
             self._take(*received)
         return received is not None
 
+    def drain(self, most: int) -> None:
+        """Between slots, take in the frames that are here already."""
+        for _ in range(most):
+            if not (self._launcher.has_frames() and self.listen()):
+                break
+
     def kill(self, node: int) -> None:
         if node in self._names:
             self._launcher.kill(self._names[node])
         if node in self.members:
             member = self._remove(node)
-            self._waiting[member.connection] = member.registration
+            self._unplaced[member.connection] = member.registration
         if self._launcher.kills:
-            for connection, registration in list(self._waiting.items()):
+            for connection, registration in list(self._unplaced.items()):
                 if registration.name == self._names.get(node):
                     self._dead_tokens.add(registration.token)
-                    del self._waiting[connection]
+                    del self._unplaced[connection]
 
     def pause(self, node: int) -> None:
         if member := self.members.get(node):
@@ -200,7 +209,7 @@ class Roster:
     def dismiss(self) -> None:
         for node in self.members:
             self.send(node, Stop())
-        for connection in self._waiting:
+        for connection in self._unplaced:
             self._send(connection, Stop(), None)
 
     def _launch(self, node: int) -> None:
@@ -237,14 +246,14 @@ class Roster:
             )
         elif isinstance(reply, PolicyFailure):
             assert known is not None
-            if policy := self._welcomes[known].policy:
-                raise blame(policy, reply, known, self._ids)
+            if policy := self._world.policy_file:
+                raise blame(policy, reply, known, self._world.names)
         elif isinstance(reply, NoDevice):
             assert known is not None
             raise InputError(f"agent {self._names[known]} has no TUN device: {reply.cause}")
         elif isinstance(reply, Waiting):
-            if node is not None and self._welcomes[node].host:
-                self.offers.append((node, reply))
+            if node is not None and self._world.scenario.ip:
+                self.waiting_packets.append((node, reply))
         elif isinstance(reply, Reached):
             if reply.receiver == node:
                 self.reached.append((reply.sender, reply.receiver))
@@ -257,7 +266,7 @@ class Roster:
             # Only a paused member may change its connection: any other may have missed frames.
             node = self._paused_tokens.get(registration.token)
             if node is None:
-                self._waiting[connection] = registration
+                self._unplaced[connection] = registration
                 return
             member = self.members[node]
             del self._nodes[member.connection]
@@ -311,7 +320,7 @@ class Roster:
                 relaunched = True
         if waited_s >= self._launcher.join_timeout_s and not relaunched:
             raise RunError(
-                f"{len(vacant)} of the {len(self._welcomes)} agents that the scenario needs "
+                f"{len(vacant)} of the {self._world.mesh.nodes} agents that the scenario needs "
                 f"{'is' if len(vacant) == 1 else 'are'} missing after {waited_s:.0f} s"
                 f"{self._launcher.missing_hint()}"
             )
@@ -324,8 +333,9 @@ class Roster:
 
     def _crashed(self, node: int, detail: str) -> RunError:
         cause, *quoted = detail.splitlines()
+        name = self._world.names[node]
         return RunError(
-            f"the agent of node {self._ids[node]!r} ({self._names[node]}) crashed with {cause}"
+            f"the agent of node {name!r} ({self._names[node]}) crashed with {cause}"
             + (". The end of its standard error:" if quoted else "")
             + "".join(f"\n    {line}" for line in quoted[-QUOTED_LINES:])
         )

@@ -1,104 +1,75 @@
-"""A clock that opens a slot only for the agents that have something to do in it.
+"""Which agents have something to do in a slot, and so get it opened.
 
 As the physical world, the coordinator knows who holds packets and which faults strike. Each agent
 tells it the rest, as an alarm. `node_agent.driver.sleep` has the theory.
 """
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from coordinator.lockstep.clock import Clock
-from coordinator.lockstep.roster import Loss, Roster
-from coordinator.measure.outcome import Hellos, Outcome
-from coordinator.world.control_channel import ControlChannel
-from coordinator.world.mesh import Ints, Mesh
+from coordinator.lockstep.scene import Scene
+from coordinator.world.settings.control import control_keys
 from coordinator.world.world import World
-from node_agent.protocol.messages import Packets, Report
-from node_agent.protocol.orders import Moved, Wake, Welcome
-from node_agent.protocol.replies import Nap
-from node_agent.protocol.wire import encode
+from node_agent.protocol.messages import QUEUES
+from node_agent.protocol.orders import Moved
+from node_agent.protocol.replies import Done, Frame
+from node_agent.protocol.sizes import report_bytes
 
 _NEVER = 2**62
 
 
-class WakingClock(Clock):
-    def __init__(
-        self, world: World, welcomes: Sequence[Welcome], roster: Roster, holders: set[int]
-    ) -> None:
+class Waker:
+    def __init__(self, world: World, holders: set[int]) -> None:
         """`holders` is kept up to date by the ledger."""
-        super().__init__(world.mesh, welcomes, roster)
-        nodes = world.mesh.nodes
-        self._channel = ControlChannel.of(world.scenario)
-        self._neighbors = [welcome.neighbors for welcome in welcomes]
-        self._holders = holders
+        self._world, self._holders, nodes = world, holders, world.mesh.nodes
+        self._keys = control_keys(world.scenario.control)
         self._slot = -1
+        self._live: set[int] = set()
+        self._awake: set[int] = set()
         self._roused: set[int] = set()
-        self._is_live = np.zeros(nodes, dtype=np.bool_)
-        self._alarm, self._due, self._hello_bytes = np.zeros((3, nodes), dtype=np.int64)
-        self._opened = [-1] * nodes
+        self._alarm, self._due = np.zeros((2, nodes), dtype=np.int64)
+        self._stamp, self._opened = [0] * nodes, [-1] * nodes
         self._left_after: dict[int, int] = {}
         """The last slot that each node which is not live took part in, awake or asleep."""
 
-    def arrange(self, live: set[int], cut: Collection[tuple[int, int]], fault: bool = True) -> None:
-        for node in self.live - live:
+    def arrange(self, scene: Scene, news: Mapping[int, Moved]) -> None:
+        for node in self._live - scene.live:
             self._left_after.setdefault(node, self._slot)
-        super().arrange(live, cut)
-        self._is_live[:] = False
-        self._is_live[list(live)] = True
-        if fault:
+        self._world, self._live = scene.placement.world, scene.live
+        if scene.after_fault:
             self._alarm[:] = 0
+        # A new rate may have a node send distances at once.
+        self._roused.update(news, *(moved.around.neighbors for moved in news.values()))
 
-    def move(self, mesh: Mesh, news: Mapping[int, Moved], peers: list[frozenset[int]]) -> None:
-        super().move(mesh, news, peers)
-        self._roused.update(news)
-        for node, moved in news.items():
-            self._neighbors[node] = moved.neighbors
-            self._roused |= moved.neighbors  # A new rate may have it send distances at once.
-
-    def tell_failures(self, links: Iterable[tuple[int, int]]) -> None:
-        super().tell_failures(links := list(links))
-        self._roused.update(*links)
-
-    def open(self, slot: int, rates: Ints, arrivals: Mapping[int, list[Packets]]) -> None:
-        if slot < 0:
-            return super().open(slot, rates, arrivals)
+    def choose(self, slot: int, concerned: Iterable[int]) -> set[int]:
+        """The agents to wake. The coordinator has something to tell those `concerned`."""
         # One node after another is woken in any case. That bounds what a sleeper must remember.
-        wanted = self._roused.union(self._holders, arrivals, [slot % len(self._peers)])
+        wanted = self._roused.union(self._holders, concerned, [slot % len(self._opened)])
         wanted.update(np.flatnonzero(self._alarm <= slot).tolist())
-        self._slot, self._roused, ran = slot, set(), self.awake
-        self.awake = awake = (wanted & self.live) or set(sorted(self.live)[:1])
-        listed = rates.tolist()
-        for node in awake:
-            order = Wake(
-                *self._order(node, slot, listed, arrivals),
-                max(self._left_after.pop(node, slot - 1) - self._opened[node], 0),
-                tuple(self._neighbors[node] & awake),
-                tuple(self._peers[node] & self._holders) if node in self._holders else (),
-            )
-            self._opened[node] = slot
-            self._roster.send(node, order)
-        self._roster.look_after_sleepers(ran)
-        return None
+        self._slot, self._roused = slot, set()
+        self._awake = (wanted & self._live) or set(sorted(self._live)[:1])
+        return self._awake
 
-    def collect(self, slot: int) -> tuple[Outcome, dict[int, Loss]]:
-        outcome, losses = super().collect(slot)
-        if slot < 0:
-            return outcome, losses
-        calling = self._is_live & ((slot - self._due) % self._channel.hello_slots == 0)
-        calling[list(self.awake)] = False
-        nodes = np.flatnonzero(calling)
-        outcome.hellos = Hellos(nodes, self._hello_bytes[nodes] + self._slot_number_bytes(slot))
-        for node, nap in outcome.dones.items():
-            if isinstance(nap, Nap):
-                self._alarm[node] = _NEVER if nap.alarm is None else min(nap.alarm, _NEVER)
-                self._due[node], self._hello_bytes[node] = nap.due, nap.hello_bytes
-            if nap.settling:
-                self._roused |= self._neighbors[node]
-        return outcome, losses
+    def wake(self, node: int) -> tuple[int, tuple[int, ...], tuple[int, ...]]:
+        """The fields that a `Wake` adds to an `Open`."""
+        slept = max(self._left_after.pop(node, self._slot - 1) - self._opened[node], 0)
+        self._opened[node] = self._slot
+        holders = self._world.peers[node] & self._holders if node in self._holders else ()
+        return slept, (*self._awake.intersection(self._world.mesh.neighbors[node]),), (*holders,)
 
-    def _slot_number_bytes(self, slot: int) -> int:
-        """What a report's slot number takes, beyond that of slot 0."""
-        if self._channel.compact:
-            return 0
-        return len(encode(Report(slot, 0, None))) - len(encode(Report(0, 0, None)))
+    def close_slot(self, dones: Mapping[int, Done]) -> list[tuple[int, Frame]]:
+        """Returns the hellos that sleepers have promised for this slot."""
+        slot, keys = self._slot, self._keys
+        hellos = [
+            (n, Frame(QUEUES, 0, report_bytes(keys.compact, slot, n, (), (), self._stamp[n])))
+            for n in np.flatnonzero((slot - self._due) % keys.hello_slots == 0).tolist()
+            if n in self._live and n not in self._awake
+        ]
+        for node, done in dones.items():
+            if (plan := done.sleep) is not None:
+                self._alarm[node] = _NEVER if plan.alarm is None else min(plan.alarm, _NEVER)
+                self._due[node], self._stamp[node] = plan.due, plan.stamp
+            if done.settling:
+                self._roused.update(self._world.mesh.neighbors[node])
+        return hellos

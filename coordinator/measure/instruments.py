@@ -6,7 +6,7 @@ import numpy as np
 
 from coordinator.inputs.errors import InvariantError
 from coordinator.measure import overhead, recovery
-from coordinator.measure.control_meter import ControlMeter, Reading
+from coordinator.measure.control_meter import ControlMeter
 from coordinator.measure.ledger import Ledger
 from coordinator.measure.movement import MovementLog
 from coordinator.measure.observer import Event, Observer, SlotRecord
@@ -15,7 +15,7 @@ from coordinator.measure.transmissions import Row, Transmissions
 from coordinator.results.figures import Counts
 from coordinator.results.recorder import Recorder, SlotRow
 from coordinator.results.result import Result
-from coordinator.results.summary import Faults, Status, Timing
+from coordinator.results.summary import Faults, RealTime, Status, Timing
 from coordinator.world.faults import NodeState
 from coordinator.world.mesh import Mesh
 from coordinator.world.world import World
@@ -37,12 +37,12 @@ class Instruments:
         self.ledger = Ledger(world)
         self.meter = ControlMeter(world)
         self.recovery = recovery.Recovery(world.scenario)
-        self._ids = world.mesh.ids
+        self._mesh, self._ids = world.mesh, world.mesh.ids
         self._observers = observers
         self._has_control = world.scenario.control is not None
-        self._transmissions = Transmissions(world)
+        self._transmissions = Transmissions()
         self._movement = MovementLog(world.mesh, recorder) if world.motion else None
-        self._totals = 0, 0, 0
+        self._totals, self._conflicts = (0, 0, 0), 0
         self._unmeasured: tuple[SlotRow, list[Row], Conditions, Outcome] | None = None
         self._waited = np.zeros(world.mesh.nodes)
         recorder.add_rows("events.csv", [Event._fields])
@@ -68,24 +68,13 @@ class Instruments:
         self.measure()
         self._movement.place(slot, mesh)
 
-    def move(self, world: World) -> None:
-        """Links or conflicts have changed."""
-        self._sum_links()
-        self._transmissions.move(world)
-        self.meter.move(world)
-
-    def _sum_links(self) -> None:
-        if self._movement is not None:
-            sent = self._transmissions
-            self._movement.take_over(sent.mesh, sent.link_slots, sent.link_capacity)
-
     def close_slot(self, slot: int, conditions: Conditions, outcome: Outcome) -> None:
         """Book the packets, which the next slot depends on. `measure` does the rest."""
-        _, rates, arrivals, states, _ = conditions
+        mesh, _, rates, arrivals, states, _ = conditions
         sent = outcome.claimed | outcome.received
-        rows, capacity = self._transmissions.record(slot, sent, rates)
-        self._transmissions.conflicts += outcome.conflicts
-        self._account(slot, outcome, arrivals, states)
+        rows, capacity = self._transmissions.record(slot, sent, mesh, rates)
+        self._conflicts += outcome.conflicts
+        self._book(slot, outcome, arrivals, states)
         ledger = self.ledger
         before, self._totals = self._totals, (ledger.generated, ledger.delivered, ledger.lost)
         generated, delivered, lost = (
@@ -100,24 +89,25 @@ class Instruments:
         self._waited[holders] += backlogs
         self.slots, self._unmeasured = slot + 1, (totals, rows, conditions, outcome)
 
-    def measure(self) -> Reading | None:
+    def measure(self) -> None:
         """Measure the last closed slot, once, before the next one closes or a fault strikes."""
         if self._unmeasured is None:
-            return None
+            return
         (totals, rows, conditions, outcome), self._unmeasured = self._unmeasured, None
-        offered, rates, _, states, cut = conditions
+        mesh, offered, rates, _, states, cut = conditions
         slot, ledger = totals.slot, self.ledger
-        reading = self.meter.close_slot(slot, outcome.dones, outcome.hellos)
-        by_kind = reading.counts.sum(axis=0)
+        counts = self.meter.close_slot(slot, outcome)
+        by_kind = counts.sum(axis=0)
+        depth = max([done.depth for done in outcome.dones.values()], default=0)
+        self.meter.totals.add_depths([depth])
+        self.meter.totals.add_heard(mesh, counts[:-1, :, 2:].sum(axis=1))
         self.recovery.close_slot(outcome.dones, totals.delivered, by_kind[BIAS, ::2].tolist())
         costs = len(outcome.failed), offered, offered - int(rates.sum())
         self.meter.totals.add_costs(*costs)
         control = overhead.control_row(*costs) if self._has_control else None
 
         self.recorder.add_rows("slots.csv", [(*totals, *(control or ()))])
-        self.recorder.add_rows(
-            "overhead_slots.csv", [overhead.slot_row(slot, reading.depth, by_kind)]
-        )
+        self.recorder.add_rows("overhead_slots.csv", [overhead.slot_row(slot, depth, by_kind)])
         self.recorder.add_transmissions(rows)
         self._note_give_ups(slot, conditions, outcome)
         if self._observers:
@@ -132,27 +122,24 @@ class Instruments:
                 states,
                 cut,
                 **measures,
-                lgs_depth=reading.depth,
+                lgs_depth=depth,
                 control=control,
                 mesh=self._movement.mesh if self._movement else None,
             )
             for observer in self._observers:
                 observer.slot(record)
-        return reading
 
-    def save(self, timing: Timing, status: Status, error: str | None = None) -> Result:
+    def save(
+        self, timing: Timing, real_time: RealTime | None, status: Status, error: str | None
+    ) -> Result:
         self.measure()
         transmissions, movement = self._transmissions, self._movement
-        self._sum_links()
-        mesh, link_slots, link_capacity = (
-            movement.all_links()
-            if movement
-            else (None, transmissions.link_slots, transmissions.link_capacity)
-        )
+        mesh = movement.all_links() if movement else None
+        link_slots, link_capacity = transmissions.by_link(mesh or self._mesh)
         counts = Counts(
             slots=self.slots,
             digest=transmissions.digest.hex(),
-            conflicts=transmissions.conflicts,
+            conflicts=self._conflicts,
             flows=self.ledger.flow_counts(),
             routes=transmissions.routes(),
             link_slots=link_slots,
@@ -162,6 +149,7 @@ class Instruments:
             backlog=np.array(self.ledger.backlog),
             waited=self._waited,
             timing=timing,
+            real_time=real_time,
             shared=transmissions.shared,
             control=self.meter.totals.summarize(self.slots, self.ledger.delivered),
             failed_transmissions=self.meter.totals.failed,
@@ -177,12 +165,12 @@ class Instruments:
             for other in outcome.dones[node].gave_up:
                 link = min(node, other), max(node, other)
                 wrong = conditions.states[other] == "up" and link not in conditions.cut
-                wrong &= other in self._transmissions.mesh.neighbors[node]
+                wrong &= other in conditions.mesh.neighbors[node]
                 self.meter.totals.wrong_give_ups += wrong
                 subject = f"{self._ids[node]} {self._ids[other]}"
                 self.event(Event(slot, "give-up", "agent", subject, "wrongly" * wrong))
 
-    def _account(
+    def _book(
         self,
         slot: int,
         outcome: Outcome,

@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from coordinator.inputs.errors import InvariantError
 from coordinator.results.figures import FlowCounts
 from coordinator.world.mesh import Ints
+from coordinator.world.traffic.flows import Flow
 from coordinator.world.world import World
 from node_agent.protocol.messages import Packets
 
@@ -25,23 +26,25 @@ Spans = list[tuple[int, int]]
 class Ledger:
     def __init__(self, world: World) -> None:
         self.generated = self.delivered = self.lost = 0
+        self.flows: list[Flow] = []
         self.backlog = [0] * world.mesh.nodes
         self.queues: list[dict[int, int]] = [{} for _ in world.mesh.ids]
-        """For each node, its packets by destination."""
+        """For each node, its packets by commodity."""
         self.holders: set[int] = set()
         """The nodes that hold any."""
         self._ids = world.mesh.ids
-        self._flows = world.flows
         self._members = world.destinations
         self._buffer = world.scenario.traffic.buffer
         self._held: list[dict[tuple[int, int], Spans]] = [{} for _ in world.mesh.ids]
         """For each node, its packets by flow and slot of birth."""
-        self._born = [0] * len(world.flows)
-        self._latencies: list[Counter[int]] = [Counter() for _ in world.flows]
-        self._losses: list[Counter[Cause]] = [Counter() for _ in world.flows]
+        self._born: list[int] = []
+        self._latencies: list[Counter[int]] = []
+        self._losses: list[Counter[Cause]] = []
+        for flow in world.flows:
+            self.add_flow(flow)
 
-    def add_flow(self) -> None:
-        """Open an account for the flow that was just appended to `world.flows`."""
+    def add_flow(self, flow: Flow) -> None:
+        self.flows.append(flow)
         self._born.append(0)
         self._latencies.append(Counter())
         self._losses.append(Counter())
@@ -51,7 +54,7 @@ class Ledger:
         arrivals: dict[int, list[Packets]] = {}
         (flows,) = counts.nonzero()
         for index, count in zip(flows.tolist(), counts[flows].tolist(), strict=True):
-            flow = self._flows[index]
+            flow = self.flows[index]
             packets = Packets(index, flow.destination, slot, self._born[index], count)
             arrivals.setdefault(flow.source, []).append(packets)
         return arrivals
@@ -60,7 +63,7 @@ class Ledger:
         for packets in arrivals:
             self._born[packets.flow] += packets.count
             self.generated += packets.count
-            held = self.queues[node].get(packets.destination, 0)
+            held = self.queues[node].get(packets.commodity, 0)
             if not up:
                 self._lose(packets.flow, packets.count, "lost_source_down")
             elif self._buffer is None or held + packets.count <= self._buffer:
@@ -98,7 +101,7 @@ class Ledger:
             )
 
     def flow_counts(self) -> list[FlowCounts]:
-        queued = [0] * len(self._flows)
+        queued = [0] * len(self.flows)
         for held in self._held:
             for (flow, _), spans in held.items():
                 for first, stop in spans:
@@ -107,9 +110,8 @@ class Ledger:
         for flow, latencies in enumerate(self._latencies):
             table = np.array(sorted(latencies.items()), dtype=np.int64).reshape(-1, 2)
             losses = {str(cause): packets for cause, packets in self._losses[flow].items()}
-            counts.append(
-                FlowCounts(self._born[flow], queued[flow], table[:, 0], table[:, 1], **losses)
-            )
+            its, born = self.flows[flow], self._born[flow]
+            counts.append(FlowCounts(its, born, queued[flow], table[:, 0], table[:, 1], **losses))
         return counts
 
     def _lose(self, flow: int, count: int, cause: Cause) -> None:
@@ -120,7 +122,7 @@ class Ledger:
         span = packets.first, packets.first + packets.count
         self._held[node].setdefault((packets.flow, packets.birth), []).append(span)
         queues = self.queues[node]
-        queues[packets.destination] = queues.get(packets.destination, 0) + packets.count
+        queues[packets.commodity] = queues.get(packets.commodity, 0) + packets.count
         self.backlog[node] += packets.count
         self.holders.add(node)
 
@@ -132,7 +134,7 @@ class Ledger:
         )
         spans = self._held[node].get(batch, [])
         span = next((span for span in spans if span[0] <= first and stop <= span[1]), None)
-        if span is None or packets.destination != self._flows[packets.flow].destination:
+        if span is None or packets.destination != self.flows[packets.flow].destination:
             raise InvariantError(
                 f"slot {slot}: node {self._ids[node]!r} sent what it lacks: {packets}"
             )
@@ -141,9 +143,9 @@ class Ledger:
         if not spans:
             del self._held[node][batch]
         queues = self.queues[node]
-        queues[packets.destination] -= packets.count
-        if not queues[packets.destination]:
-            del queues[packets.destination]
+        queues[packets.commodity] -= packets.count
+        if not queues[packets.commodity]:
+            del queues[packets.commodity]
         self.backlog[node] -= packets.count
         if not queues:
             self.holders.remove(node)

@@ -8,8 +8,7 @@ import numpy as np
 from coordinator.results.folder import Row
 from coordinator.results.recorder import ControlRow, Recorder
 from coordinator.results.summary import Control, Count, Depth, View
-from coordinator.world.control_channel import ControlChannel
-from coordinator.world.mesh import Ints
+from coordinator.world.mesh import Ints, Mesh
 from coordinator.world.world import World
 from node_agent.protocol import messages
 
@@ -44,21 +43,11 @@ class Totals:
         self._world = world
         self._sockets = sockets
         self._depth_sum = self._depth_max = self._offered = self._given_up = 0
-        self._counted, self._heard = (
-            np.zeros((world.mesh.nodes, 2), np.int64),
-            np.zeros(2, np.int64),
-        )
+        self._heard = np.zeros(2, np.int64)
 
-    def move(self, world: World) -> None:
-        self._count_hearers()
-        self._world = world
-
-    def _count_hearers(self) -> None:
-        """A frame takes up the air of its sender and of the sender's radio neighbors."""
-        mesh, sent = self._world.mesh, self.counts[STEADY:, :-1, :, 2:].sum(axis=(0, 2))
-        listeners = 1 + np.bincount(mesh.undirected[0].ravel(), minlength=mesh.nodes)
-        self._heard += listeners @ (sent - self._counted)
-        self._counted = sent
+    def add_heard(self, mesh: Mesh, sent: Ints) -> None:
+        """Frames and bytes by node. They take up the air of their sender and of its neighbors."""
+        self._heard += (1 + mesh.degrees) @ sent
 
     def add_depths(self, depths: Collection[int]) -> None:
         self._depth_sum += sum(depths)
@@ -98,15 +87,13 @@ class Totals:
                 bytes_per_data_byte=size / delivered / scenario.packet_bytes if delivered else None,
             )
 
-        self._count_hearers()
         frames, octets = self._heard.tolist()
-        airtime = (
-            8 * octets / node_slots / (scenario.overhead.control_mbps * 1000 * scenario.slot_ms)
-        )
+        overhead, slot_us = scenario.overhead, 1000 * scenario.slot_ms
+        airtime = 8 * octets / node_slots / (overhead.control_mbps * 1000 * scenario.slot_ms)
         return Control(
             socket=view(0) if self._sockets else None,
             air=view(2),
-            airtime=airtime + frames / node_slots * ControlChannel.of(scenario).slots_per_frame,
+            airtime=airtime + frames / node_slots * (overhead.preamble_us / slot_us),
             lgs_depth=Depth(mean=self._depth_sum / max(slots, 1), max=self._depth_max),
             dropped_frames=self.dropped,
             rate_given_up=control_row(0, self._offered, self._given_up).rate_given_up,

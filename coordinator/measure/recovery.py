@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from coordinator.measure.observer import Event
 from coordinator.results.folder import Row
-from coordinator.world.control_channel import ControlChannel
 from coordinator.world.scenario import Scenario
+from coordinator.world.settings.control import control_keys
 from node_agent.protocol.replies import Done
 
 WINDOW = 50
@@ -59,8 +59,8 @@ class _Case:
 
 class Recovery:
     def __init__(self, scenario: Scenario) -> None:
-        channel, healing = ControlChannel.of(scenario), scenario.healing
-        unnoticed = channel.reports_may_lack and healing.enabled
+        channel, healing = control_keys(scenario.control), scenario.healing
+        unnoticed = healing.enabled and not channel.silence_means_absence
         self._patience = healing.silent_slots * channel.hello_slots if unnoticed else 0
         """For so many slots, neighbors that go by hellos may not show that they miss someone."""
         self._cases: list[_Case] = []

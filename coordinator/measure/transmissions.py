@@ -1,15 +1,13 @@
-"""The record of what the links sent, and the check that they were allowed to."""
+"""The record of what the links sent, and the check that they kept to their rates."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
 from coordinator.inputs.errors import InvariantError
 from coordinator.results.figures import Digest
-from coordinator.world.interference import Nearness
-from coordinator.world.mesh import Ints
-from coordinator.world.world import World
+from coordinator.world.mesh import Ints, Mesh
 from node_agent.protocol.messages import Packets
 
 Ends = tuple[int, int]
@@ -20,57 +18,46 @@ Row = tuple[int, int, int, int, int]
 
 
 class Transmissions:
-    def __init__(self, world: World) -> None:
+    def __init__(self) -> None:
         self.digest = Digest()
-        self.conflicts = self.shared = 0
+        self.shared = 0
         self._routes: Counter[tuple[int, int, int]] = Counter()
-        self.move(world)
+        self._slots: Counter[Ends] = Counter()
+        self._capacity: Counter[Ends] = Counter()
 
-    def move(self, world: World) -> None:
-        self.link_slots = np.zeros(world.mesh.links, dtype=np.int64)
-        self.link_capacity = np.zeros(world.mesh.links, dtype=np.int64)
-        self.mesh = world.mesh
-        self._near = world.near
-
-    def record(self, slot: int, sent: Sent, rates: Ints) -> tuple[list[Row], int]:
+    def record(self, slot: int, sent: Sent, mesh: Mesh, rates: Ints) -> tuple[list[Row], int]:
         """Returns the slot's sorted rows, and the sum of the rates of the links that sent."""
         rows: list[Row] = []
-        links = []
+        capacity = 0
         for ends in sorted(sent):
             by_destination: dict[int, int] = {}
             for packets in sent[ends]:
                 destination = packets.destination
                 by_destination[destination] = by_destination.get(destination, 0) + packets.count
-            link = self.mesh.link_index.get(ends)
+            link = mesh.link_index.get(ends)
             if link is None or sum(by_destination.values()) > rates[link]:
-                source = self.mesh.ids[ends[0]]
+                source = mesh.ids[ends[0]]
                 raise InvariantError(
                     f"slot {slot}: node {source!r} sent more than a link can carry"
                 )
-            links.append(link)
+            capacity += (rate := int(rates[link]))
+            self._slots[ends] += 1
+            self._capacity[ends] += rate
             self.shared += len(by_destination) > 1
             for destination, count in sorted(by_destination.items()):
                 rows.append((slot, *ends, destination, count))
                 self._routes[(*ends, destination)] += count
-        capacities = rates[links].tolist()
-        if links:
-            self.link_slots[links] += 1
-            self.link_capacity[links] += capacities
+        if rows:
             self.digest.update(rows)
-            self.conflicts += len(conflicting_pairs(sent, self._near))
-        return rows, sum(capacities)
+        return rows, capacity
+
+    def by_link(self, mesh: Mesh) -> Ints:
+        """Two rows: the slots in which each link sent, and the sum of its rates in those."""
+        table = np.zeros((2, mesh.links), dtype=np.int64)
+        links = [mesh.link_index[ends] for ends in self._slots]
+        table[:, links] = [*self._slots.values()], [*self._capacity.values()]
+        return table
 
     def routes(self) -> Ints:
         rows = [(*route, packets) for route, packets in sorted(self._routes.items())]
         return np.array(rows, dtype=np.int64).reshape(-1, 4)
-
-
-def conflicting_pairs(links: Iterable[Ends], near: Nearness) -> list[tuple[Ends, Ends]]:
-    pairs = []
-    earlier: dict[int, list[Ends]] = {}
-    for link in links:
-        if touched := earlier.keys() & near.zone(*link):
-            pairs += [(other, link) for other in {o for node in touched for o in earlier[node]}]
-        for end in link:
-            earlier.setdefault(end, []).append(link)
-    return pairs

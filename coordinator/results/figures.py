@@ -16,6 +16,7 @@ from coordinator.results.summary import (
     Latency,
     LinkChanges,
     Packets,
+    RealTime,
     Status,
     Summary,
     Timing,
@@ -42,6 +43,7 @@ class Digest:
 
 @dataclass(frozen=True)
 class FlowCounts:
+    flow: Flow
     generated: int
     queued: int
     latencies: Ints
@@ -81,14 +83,15 @@ class Counts:
     mesh: Mesh | None = None
     """Where nodes move: all links that there have been, which the counts by link are for."""
     link_changes: LinkChanges | None = None
+    real_time: RealTime | None = None
 
 
 def flow_results(world: World, counts: Counts) -> tuple[FlowResult, ...]:
-    pairs = zip(world.flows, counts.flows, strict=True)
-    return tuple(_flow_result(world, flow, counted, counts.slots) for flow, counted in pairs)
+    return tuple(_flow_result(world, counted, counts.slots) for counted in counts.flows)
 
 
-def _flow_result(world: World, flow: Flow, counts: FlowCounts, slots: int) -> FlowResult:
+def _flow_result(world: World, counts: FlowCounts, slots: int) -> FlowResult:
+    flow = counts.flow
     delivered = int(counts.packets.sum())
     waited = int(counts.latencies @ counts.packets)
     percentiles: list[int | None] = [None] * 3
@@ -164,6 +167,7 @@ def summarize(
         faults=counts.faults or Faults(),
         timing=counts.timing,
         link_changes=counts.link_changes,
+        real_time=counts.real_time,
         notes=list(world.mesh.notes),
         versions=installed_versions(),
     )

@@ -13,7 +13,7 @@ import tomli_w
 from coordinator.results.figures import Counts, flow_results, summarize
 from coordinator.results.folder import Folder, Row, csv_bytes
 from coordinator.results.result import Result
-from coordinator.results.summary import FlowResult, Status, Summary
+from coordinator.results.summary import FlowResult, Status
 from coordinator.results.tables import KeptTables, Rows
 from coordinator.results.totals import TotalTables
 from coordinator.world.scenario import Fault, Scenario
@@ -109,7 +109,7 @@ class Recorder:
 
     def save(self, counts: Counts, status: Status, error: str | None = None) -> Result:
         flows = flow_results(self._world, counts)
-        summary = self._amend(summarize(self._world, counts, flows, self._engine, status, error))
+        summary = summarize(self._world, counts, flows, self._engine, status, error)
         folder = self.folder
         while folder and self._waiting:
             name, content = next(iter(self._waiting.items()))
@@ -122,9 +122,6 @@ class Recorder:
             return Result(self.scenario, summary, flows, None, self._kept)
         folder.replace("summary.json", summary.model_dump_json(indent=2).encode() + b"\n")
         return Result(self.scenario, summary, flows, folder.path)
-
-    def _amend(self, summary: Summary) -> Summary:
-        return summary
 
     def _store_input(self, folder: Folder) -> None:
         files = self.scenario.files()

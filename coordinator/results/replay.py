@@ -6,10 +6,9 @@ from coordinator.inputs import limits
 from coordinator.results.figures import Counts
 from coordinator.results.recorder import Recorder
 from coordinator.results.result import Result
-from coordinator.results.summary import RealTime, Status, Summary
+from coordinator.results.summary import Status
 from coordinator.world.scenario import Scenario
 from coordinator.world.world import World
-from node_agent.protocol.messages import Packets
 
 ARRIVALS, FLOWS = "arrivals.csv", "arrival_flows.csv"
 
@@ -18,20 +17,18 @@ class ReplayRecorder(Recorder):
     """Generated traffic goes into the trace too, as its draws depend on the run's length."""
 
     def __init__(self, world: World, engine: str, out: Path, trace: bool) -> None:
-        self.real_time: RealTime | None = None
         self._slots = self._rows = 0
         super().__init__(world, engine, out, trace)
         self.add_rows(ARRIVALS, [("slot", "flow", "packets")])
 
-    def add_arrivals(self, slot: int, arrivals: list[Packets]) -> None:
-        rows = [(slot, self._world.flows[packets.flow].name, packets.count) for packets in arrivals]
+    def add_arrivals(self, rows: list[tuple[int, str, int]]) -> None:
         self.add_rows(ARRIVALS, rows)
         self._rows += len(rows)
 
     def save(self, counts: Counts, status: Status, error: str | None = None) -> Result:
         assert self.folder is not None
-        names = self._world.names
-        flows = [(f.name, names[f.source], names[f.destination], f.kind) for f in self._world.flows]
+        names, known = self._world.names, [counted.flow for counted in counts.flows]
+        flows = [(f.name, names[f.source], names[f.destination], f.kind) for f in known]
         silent = [("none", *names[:2], "streaming")]  # A scenario needs a flow.
         self.folder.replace_table(FLOWS, ("name", "source", "destination", "kind"), flows or silent)
         result = super().save(counts, status, error)
@@ -45,9 +42,6 @@ class ReplayRecorder(Recorder):
         assert self.folder is not None
         size = (self.folder.path / ARRIVALS).stat().st_size
         return self._rows >= limits.MAX_LINES or size > limits.MAX_TABLE_BYTES
-
-    def _amend(self, summary: Summary) -> Summary:
-        return summary.model_copy(update={"real_time": self.real_time})
 
     def _stored_scenario(self) -> Scenario:
         scenario = super()._stored_scenario()

@@ -18,7 +18,6 @@ class TotalTables:
     def __init__(self, world: World, counts: Counts) -> None:
         self._mesh = replace(counts.mesh or world.mesh)  # A copy without the cached tables.
         self._names = world.names
-        self._flows = [flow.name for flow in world.flows]
         self._sinks = world.sinks
         self._counts = counts
 
@@ -29,9 +28,9 @@ class TotalTables:
 
     def latency(self) -> Iterator[Row]:
         yield "flow", "latency", "packets"
-        for flow, counted in zip(self._flows, self._counts.flows, strict=True):
+        for counted in self._counts.flows:
             for row in zip(counted.latencies.tolist(), counted.packets.tolist(), strict=True):
-                yield flow, *row
+                yield counted.flow.name, *row
 
     def routes(self) -> Iterator[Row]:
         yield "source", "target", "destination", "packets"

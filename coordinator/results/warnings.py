@@ -6,7 +6,7 @@ from math import ceil, inf
 from coordinator.inputs.errors import InputError
 from coordinator.results.result import Result
 from coordinator.results.summary import Summary
-from coordinator.world.channels.shadowing import weak_links
+from coordinator.world.air.channels.shadowing import weak_links
 from coordinator.world.scenario import Scenario, origin
 from coordinator.world.unused_keys import unused_keys
 from coordinator.world.world import World

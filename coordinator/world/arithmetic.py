@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from coordinator.inputs import limits
-from coordinator.world.channels.shadowing import SPAN
+from coordinator.world.air.channels.shadowing import SPAN
 from coordinator.world.mesh import Ints, Mesh
 from coordinator.world.policy import Rules
 from coordinator.world.scenario import Scenario

@@ -14,8 +14,8 @@ import numpy as np
 
 from coordinator.inputs.errors import InputError, suggest
 from coordinator.inputs.limits import MAX_NODES, MAX_SLOTS
+from coordinator.world.air.interference import Nearness
 from coordinator.world.conflict_degree import rival_totals
-from coordinator.world.interference import Nearness
 from coordinator.world.mesh import Mesh
 from coordinator.world.scenario import Scenario
 

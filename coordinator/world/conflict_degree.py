@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from coordinator.world.interference import Nearness
+from coordinator.world.air.interference import Nearness
 from coordinator.world.mesh import Ints, Mesh
 
 _BLOCK_ENTRIES = 500_000

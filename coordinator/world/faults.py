@@ -27,8 +27,6 @@ class Damage:
 
     def __init__(self, world: World) -> None:
         self.states: list[NodeState] = ["up"] * world.mesh.nodes
-        self.cut: set[tuple[int, int]] = set()
-        """The undirected links, as (low, high), that are down or cross a partition."""
         self._mesh = world.mesh
         self._absent = world.absent
         self._links_are_fixed = world.motion is None
@@ -61,16 +59,17 @@ class Damage:
             self._sides.clear()
         else:
             raise InputError(f"there is no partition to heal in slot {fault.slot}")
-        self.move(self._mesh)
 
-    def move(self, mesh: Mesh) -> None:
-        """A link that is down stays so while its ends are apart."""
-        self._mesh = mesh
-        self.cut = {(low, high) for low, high in self._down if high in mesh.neighbors[low]} | {
+    def cut(self, mesh: Mesh) -> set[tuple[int, int]]:
+        """This mesh's undirected links, as (low, high), that are down or cross a partition.
+
+        A link that is down stays so while its ends are apart.
+        """
+        return {(low, high) for low, high in self._down if high in mesh.neighbors[low]} | {
             (min(node, neighbor), max(node, neighbor))
             for side in self._sides
             for node in side
-            for neighbor in self._mesh.neighbors[node]
+            for neighbor in mesh.neighbors[node]
             if neighbor not in side
         }
 

@@ -26,7 +26,7 @@ from coordinator.world.other_inputs import read_scenario_keys
 from coordinator.world.settings.control import Control
 from coordinator.world.settings.mobility import Mobility
 from coordinator.world.settings.traffic import SinkTable, Traffic, name_flow
-from node_agent.protocol.rule_names import Backlog, Bias, Selection
+from node_agent.protocol.rule_names import Backlog, Bias, Scheduler, Selection
 
 FORMAT = 1
 
@@ -78,6 +78,10 @@ class Routing(Table):
         if self.selection == "shortest-path" and self.bias == "none":
             raise ValueError('selection = "shortest-path" needs link weights, so not bias = "none"')
         return self
+
+
+class Scheduling(Table):
+    model: Annotated[Scheduler, Word] = "lgs"
 
 
 class Healing(Table):
@@ -142,6 +146,7 @@ class Scenario(Table):
     traffic: Traffic = Traffic()
     sinks: SinkTable | None = None
     routing: Routing = Routing()
+    scheduler: Scheduling | None = None
     healing: Healing = Healing()
     overhead: Overhead = Overhead()
     control: Control | None = None

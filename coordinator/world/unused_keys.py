@@ -77,7 +77,7 @@ def _idle_routing(
 
 def _idle_control(scenario: Scenario, keys: dict[str, Any]) -> Iterator[tuple[list[str], str, str]]:
     usual = PROTOCOLS[keys["protocol"]]
-    if keys["tolerance"] != usual["tolerance"]:
+    if keys["tolerance"] != usual.tolerance:
         if keys["hello_slots"] == 1:
             yield ["control.tolerance"], "with control.hello_slots = 1", "raise control.hello_slots"
         elif scenario.routing.selection == "shortest-path":

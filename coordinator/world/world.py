@@ -9,21 +9,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from coordinator.inputs.limits import MAX_UTILITY
+from coordinator.world.air.channels import Draws, pathloss
+from coordinator.world.air.channels.shadowing import Shadowing
+from coordinator.world.air.channels.trace import RateTrace
+from coordinator.world.air.hearing import Hearing, make_hearing
+from coordinator.world.air.interference import Nearness, interference_notes, link_rivals, nearness
 from coordinator.world.arithmetic import check_arithmetic, top_rate
-from coordinator.world.channels import Draws, pathloss
-from coordinator.world.channels.shadowing import Shadowing
-from coordinator.world.channels.trace import RateTrace
-from coordinator.world.interference import Nearness, interference_notes, link_rivals, nearness
 from coordinator.world.mesh import Ints, Mesh, Reading
 from coordinator.world.policy import CheckedPolicy, Rules, read_policy, rules_of
 from coordinator.world.random_streams import Stream
 from coordinator.world.scenario import Channel, Scenario
+from coordinator.world.settings.control import control_keys
 from coordinator.world.settings.mobility import Mobility
 from coordinator.world.topology import read_topology
 from coordinator.world.traces import read_arrival_trace, read_rate_trace
 from coordinator.world.traffic.flows import ArrivalTrace, Flow, PoissonArrivals, make_flows
 from coordinator.world.traffic.sinks import Sinks, make_sinks, members
 from node_agent.protocol.orders import PolicyFile
+from node_agent.protocol.rule_names import Scheduler
 
 if TYPE_CHECKING:
     from coordinator.world.mobility.motion import Motion
@@ -41,7 +44,7 @@ class World:
     mesh: Mesh
     near: Nearness
     flows: Sequence[Flow]
-    """Under `bpmesh up`, flows are added during the run as programs begin to send."""
+    """Those of generated traffic. Real programs add theirs to the run's ledger."""
     rate_trace: Ints | None
     arrival_trace: Ints | None
     absent: Mapping[str, str] = field(default_factory=dict)
@@ -54,6 +57,10 @@ class World:
     @property
     def rules(self) -> Rules:
         return rules_of(self.scenario, self.policy)
+
+    @property
+    def scheduler(self) -> Scheduler:
+        return self.scenario.scheduler.model if self.scenario.scheduler else "lgs"
 
     @cached_property
     def policy_file(self) -> PolicyFile | None:
@@ -106,12 +113,16 @@ class World:
             for node, neighbors in enumerate(self.mesh.neighbors)
         ]
 
+    @cached_property
+    def hearing(self) -> Hearing | None:
+        """None where no control frame is lost."""
+        loss = control_keys(self.scenario.control).loss
+        return make_hearing(self.scenario.seed, loss, self.mesh, self.peers) if loss else None
+
     def rates(self) -> Draws:
-        """Real-time rates from slot 0 on, one column per directed link."""
+        """Real-time rates from slot 0 on, one column per directed link, where no node moves."""
         if self.rate_trace is not None:
             return RateTrace(self.mesh, self.rate_trace)
-        if self.motion:
-            return self.motion.rates(self.mesh)
         channel = self.scenario.channel
         return _CHANNELS[channel.model](self.mesh, channel, Stream.CHANNEL.of(self.scenario.seed))
 

@@ -1,15 +1,16 @@
 """Frames in, frames out: decoding, identity, and putting messages into their slot."""
 
+from collections.abc import Callable
+
 from msgspec.structs import replace
 
-from node_agent.agent import Agent
-from node_agent.driver.lockstep import Radio
-from node_agent.driver.outbox import COORDINATOR, Carrier, Outbox
+from node_agent.driver.assembly import Assembly
+from node_agent.driver.lockstep import SlotDriver
+from node_agent.driver.outbox import Carrier, Contents, Outbox
 from node_agent.driver.probing import answer_knock, knock
-from node_agent.driver.sleep import Sleeper, SleepingRadio
-from node_agent.neighbors.discovery import Discovering
 from node_agent.protocol.messages import PeerMessage
 from node_agent.protocol.orders import (
+    GotThrough,
     Moved,
     Open,
     Order,
@@ -28,64 +29,51 @@ MAX_EARLY = 10_000
 
 
 class Dispatcher:
-    """An agent that is yet to be welcomed, or has been. It does no I/O."""
+    """It plays the node that the coordinator's last welcome names. It does no I/O."""
 
-    __slots__ = (
-        "_carrier",
-        "_early",
-        "_hello",
-        "_outbox",
-        "_peers",
-        "_radio",
-        "_sleeper",
-        "_slot",
-        "_trusting",
-        "_welcome",
-        "agent",
-        "failed",
-        "refused",
-        "stopped",
-    )
-    carries_ip = False
-
-    def __init__(self, hello: Registration, carrier: Carrier, trusting: bool = False) -> None:
-        self.agent: Agent | None = None
+    def __init__(
+        self,
+        registration: Registration,
+        carrier: Carrier,
+        trusting: bool = False,
+        attach: Callable[[Welcome], Contents | None] | None = None,
+    ) -> None:
+        """`attach` joins a node to its real programs, or raises `OSError`."""
+        self.parts: Assembly | None = None
+        self.outbox = Outbox(carrier)
         self.stopped = self.refused = self.failed = False
-        self._trusting = trusting
+        self._registration, self._carrier = registration, carrier
+        self._trusting, self._attach = trusting, attach
         self._slot = -1
-        self._sleeper: Sleeper | None = None
-        self._hello = hello
-        self._carrier = carrier
-        self._outbox = Outbox(carrier)
-        self._radio: Radio | None = None
+        self._driver: SlotDriver | None = None
         """Of the latest slot."""
         self._early: list[tuple[PeerMessage, int]] = []
         """From peers whose slot opened before ours."""
 
     def register(self) -> None:
-        self._outbox.uncounted(COORDINATOR, self._hello)
+        self.outbox.tell_coordinator(self._registration)
 
     def from_peer(self, frame: bytes) -> bool:
         """Returns whether the frame was a message at all."""
-        message, radio = decode_peer_message(frame), self._radio
+        message, driver = decode_peer_message(frame), self._driver
         if message is None:
-            if answer_knock(frame, self._outbox):
+            if answer_knock(frame, self.outbox):
                 return True
-            self._outbox.dropped += 1
+            self.outbox.dropped += 1
             return False
-        if radio is not None and message.slot == radio.number:
+        if driver is not None and message.slot == driver.number:
             try:
-                radio.hear(message, len(frame))
+                driver.hear(message, len(frame))
             except PolicyError as error:
                 self._blame_policy(error)
-        elif radio is not None and message.slot < radio.number:
+        elif driver is not None and message.slot < driver.number:
             pass  # A decision that we did not need, or the last words of a peer that was given up.
-        elif self._sleeper is not None and self._sleeper.takes(message):
+        elif self.parts and self.parts.sleeper and self.parts.sleeper.hear_asleep(message):
             pass
         elif len(self._early) < MAX_EARLY:
             self._early.append((message, len(frame)))
         else:
-            self._outbox.dropped += 1
+            self.outbox.dropped += 1
         return True
 
     def from_coordinator(self, frame: bytes) -> None:
@@ -95,61 +83,58 @@ class Dispatcher:
             self._blame_policy(error)
 
     def _blame_policy(self, error: PolicyError) -> None:
-        self.agent = self._radio = self._sleeper = None
-        self.failed = True
+        self.parts, self._driver, self.failed = None, None, True
         place = error.line, error.target, error.destination
-        self._outbox.uncounted(COORDINATOR, PolicyFailure(self._slot, str(error), *place))
+        self.outbox.tell_coordinator(PolicyFailure(self._slot, str(error), *place))
 
     def _obey(self, order: Order | None) -> None:
-        agent = self.agent
-        if (type(order) is Open or type(order) is Wake) and agent is not None:
-            self._open(agent, order)
-        elif type(order) is PeerLost and self._radio is not None:
-            self._radio.silence(order.peer)
-        elif type(order) is Welcome and order.policy and not self._trusting:
-            self._outbox.uncounted(COORDINATOR, Refusal())
-            self.refused = True
-        elif type(order) is Welcome and order.host and not self.carries_ip:
-            self._outbox.uncounted(COORDINATOR, NoDevice("start it with --tun"))
+        if (type(order) is Open or type(order) is Wake) and self.parts is not None:
+            self._open(self.parts, order)
+        elif type(order) is GotThrough and self.outbox.contents is not None:
+            self.outbox.contents.deliver(order)
+        elif type(order) is PeerLost and self._driver is not None:
+            self._driver.lose(order.peer)
         elif type(order) is Welcome:
-            self._outbox.take_counts()
-            self._welcome, self._peers = order, order.peers
-            self.agent, self._radio, self._sleeper = Agent(order), None, None
-        elif type(order) is Moved and agent is not None:
-            self._move(agent, order)
+            self._become(order)
+        elif type(order) is Moved and self.parts is not None:
+            self.parts.move(order)
         elif type(order) is Ping:
             self.register()
         elif type(order) is Probe:
-            knock(order, self._carrier, self._outbox)
+            knock(order, self._carrier, self.outbox)
         elif type(order) is Stop:
             self.stopped = True
         else:
-            self._outbox.dropped += 1
+            self.outbox.dropped += 1
 
-    def _move(self, agent: Agent, order: Moved) -> None:
-        if isinstance(agent.neighbors, Discovering):
-            around = {"links": order.links, "neighbors": order.neighbors, "fading": order.fading}
-            self._welcome = replace(self._welcome, **around)
-            self._peers = self._welcome.peers
-            agent.links = {link.target: link for link in order.links}
-            agent.neighbors.move(agent.links, order.steady)
+    def _become(self, welcome: Welcome) -> None:
+        outbox = self.outbox
+        if welcome.policy and not self._trusting:
+            outbox.tell_coordinator(Refusal())
+            self.refused = True
+        elif welcome.ip and self._attach is None:
+            outbox.tell_coordinator(NoDevice("start it with --tun"))
+        else:
+            outbox.take_counts()
+            self.parts, self._driver, outbox.contents = Assembly(welcome, outbox), None, None
+            try:
+                outbox.contents = self._attach(welcome) if self._attach else None
+            except OSError as error:
+                cause = f"{error.strerror or error}; it needs /dev/net/tun and NET_ADMIN"
+                outbox.tell_coordinator(NoDevice(cause))
 
-    def _open(self, agent: Agent, order: Open) -> None:
+    def _open(self, parts: Assembly, order: Open) -> None:
         self._slot = order.slot
         for peer, endpoint in order.addresses.items():
             self._carrier.locate(peer, endpoint)
-        if (last := self._radio) is not None:
+        if order.arrivals and (contents := self.outbox.contents) is not None:
+            order = replace(order, arrivals=[*map(contents.fill, order.arrivals)])
+        if (last := self._driver) is not None:
             last.end(order.failed)
-        parts, slept = (self._welcome, self._peers, agent, self._outbox), 0
-        if type(order) is Wake:
-            self._sleeper = self._sleeper or Sleeper(self._welcome, agent, self._outbox)
-            radio: Radio = SleepingRadio(*parts, order, self._sleeper)
-            slept = order.slept
-        else:
-            radio = Radio(*parts, order)
-        self._radio = radio
-        radio.begin(was_away=last is None or 0 < order.slot != last.number + slept + 1)
+        slept = order.slept if type(order) is Wake else 0
+        was_away = last is None or 0 < order.slot != last.number + slept + 1
+        self._driver = driver = SlotDriver(parts, self.outbox, order, was_away)
         early, self._early = self._early, []
         for message, size in early:
             if message.slot == order.slot:
-                radio.hear(message, size)
+                driver.hear(message, size)

@@ -1,25 +1,27 @@
-"""The layer beneath a device's core: it turns broadcasts into frames to peers, loses some, and
-knows when each part of a slot is over.
+"""One agent's slot in lockstep: it turns broadcasts into frames to peers, loses some, and knows
+when each part of the slot is over.
 
 Theory of operation. A real radio knows by its clock that no more reports or bids will come. In
-lockstep there is no clock, so this layer waits for a frame from each peer that could have sent one:
+lockstep there is no clock, so this layer waits for a frame from each peer that could have sent one.
 
-* A neighbor that has nothing to report says so, in a `NoReport`. Before slot 0 all queues are
-  empty, and distances stand for the report too.
-* A bid goes to the rivals of its links, and each answers with its own bid or a `NoBid`. A neighbor
-  that holds no packets cannot bid, and is not asked.
-* The coordinator names the peers from which nothing will come.
+    State          It waits for                                   And then
+    ROLL_CALL      word from each radio neighbor                  selects, and sends its bid
+    BIDDING        a bid or `NoBid` from each rival that it asked gives the scheduler the bids
+    DECIDING       the scheduler, which hears decisions           (nothing)
+    CLOSING        the sleepers that it has sent a promise        transmits, and says `Done`
+    DONE           the next slot
 
-A lost frame arrives here too, and ends the wait for it. None of this reaches the core, which gets
-only what was heard.
+A state in which there is nothing to wait for is passed at once. In every state it takes data, and
+in every state but the first it answers bids. The coordinator names the peers from which nothing
+will come. A lost frame arrives here too, and ends the wait for it, but never reaches the core.
 """
 
-from collections.abc import Collection, Container
+from collections.abc import Collection
 
-from node_agent.agent import Agent
-from node_agent.driver.outbox import COORDINATOR, Outbox
-from node_agent.protocol.air_encoding import compact
-from node_agent.protocol.draws import Unheard, slot_key
+from node_agent.driver.assembly import Assembly
+from node_agent.driver.loss import unheard
+from node_agent.driver.outbox import Outbox, bare
+from node_agent.driver.roll_call import AllAwake, RollCall
 from node_agent.protocol.messages import (
     BIAS,
     BIDS,
@@ -31,223 +33,165 @@ from node_agent.protocol.messages import (
     Decision,
     Distances,
     NoBid,
-    NoReport,
-    Packets,
     PeerMessage,
-    Report,
-    StampedReport,
 )
-from node_agent.protocol.orders import Open, Welcome
-from node_agent.protocol.replies import Done, PeerLostAck, Receipt
+from node_agent.protocol.orders import Open, Wake
+from node_agent.protocol.replies import Done, Frame, PeerLostAck
+from node_agent.protocol.sizes import report_bytes
+from node_agent.scheduling import Contest, rivals_of
 from node_agent.slot import Slot
 
+ROLL_CALL, BIDDING, DECIDING, CLOSING, DONE = range(5)
 
-class Radio:
-    """One node's radio in one slot."""
 
-    __slots__ = (
-        "_absent",
-        "_agent",
-        "_arrivals",
-        "_bids",
-        "_done",
-        "_faded",
-        "_held",
-        "_idle",
-        "_outbox",
-        "_peers",
-        "_received",
-        "_reports",
-        "_sent_to",
-        "_sizes",
-        "_slot",
-        "_unanswered",
-        "_unreported",
-        "_welcome",
-        "number",
-    )
-
-    def __init__(
-        self, welcome: Welcome, peers: frozenset[int], agent: Agent, outbox: Outbox, order: Open
-    ) -> None:
-        self.number = order.slot
-        self._welcome, self._peers, self._agent, self._outbox = welcome, peers, agent, outbox
-        self._arrivals = order.arrivals
+class SlotDriver:
+    def __init__(self, parts: Assembly, outbox: Outbox, order: Open, was_away: bool) -> None:
+        self.number = number = order.slot
+        self._state = ROLL_CALL
+        self._agent = agent = parts.agent
+        self._peers, self._outbox, self._arrivals = parts.peers, outbox, order.arrivals
         self._absent = set(order.absent)
-        self._faded: Container[int] = ()
-        if welcome.fading is not None and order.slot >= 0:
-            key = slot_key(welcome.fading.seed, order.slot)
-            self._faded = Unheard(key, welcome.node, welcome.fading.chances)
-        self._unreported = set(welcome.neighbors.difference(order.absent, order.cut))
-        self._reports: dict[int, Report] = {}
-        self._idle: list[int] = []
-        self._unanswered: set[int] | None = None
-        """None until this node has selected, and so knows whether it bids."""
-        self._bids: dict[int, dict[int, int]] = {}
-        self._held: list[Bid | Decision] = []
+        self._unheard = unheard(parts.around.loss, number, agent.node)
         self._received: list[Data] = []
-        self._sent_to: int | None = None
-        self._done = False
-        self._slot = Slot(agent, order.slot, order.rates)
-
-    def begin(self, was_away: bool) -> None:
-        distances_bytes = 0
-        if distances := self._agent.neighbors.advertise(self.number, was_away):
-            distances_bytes = self._outbox.control(BIAS, distances, self._unreported)
-        report, report_bytes = self._slot.report(), 0
-        if self.number >= 0 or not distances:
-            report_bytes = self._call_roll(report)
-        if report is not None and self._welcome.control.compact:
-            report_bytes = len(compact(report))
-        self._sizes = report_bytes, distances_bytes
-        self._proceed()
+        present = set(parts.around.neighbors.difference(order.absent, order.cut))
+        if type(order) is Wake and parts.sleeper is not None:
+            self._received = parts.sleeper.wake(order, parts.around, present)
+            self._roll_call: RollCall = parts.sleeper
+        else:
+            self._roll_call = AllAwake(number, agent.node, present, self._unheard, outbox)
+        self._slot = Slot(agent, parts.scheduler, number, order.rates)
+        self._contest: Contest | None = None
+        self._unanswered: set[int] = set()
+        self._bids: dict[int, dict[int, int]] = {}
+        self._early: list[Bid | Decision] = []
+        """What rivals sent during the roll call."""
+        self._sent_to: Collection[int] = ()
+        self._frames: list[Frame] = []
+        self._speak(was_away, parts.control.compact)
+        self._advance()
 
     def hear(self, message: PeerMessage, size: int) -> None:
         # Every frame passes here, and `type` takes a fraction of the time of `isinstance`.
         sender = message.sender
-        if type(message) is Report or type(message) is StampedReport or type(message) is NoReport:
-            if sender in self._unreported:
-                self._unreported.remove(sender)
-                if message.idle if type(message) is NoReport else message.queues == {}:
-                    self._idle.append(sender)
-                if type(message) is not NoReport and sender not in self._faded:
-                    self._reports[sender] = message
-                if not self._unreported:
-                    self._proceed()
-            elif sender not in self._peers:
-                self._outbox.dropped += 1
-        elif sender not in self._peers:
+        if sender not in self._peers:
             self._outbox.dropped += 1
         elif sender in self._absent:
             pass
-        elif type(message) is Bid and not self._slot.backlog:
-            self._outbox.uncounted(sender, NoBid(self.number, self._agent.node))
+        elif type(message) is Bid or type(message) is Decision:
+            self._contend(message)
         elif type(message) is NoBid:
             self._outbox.count(LOCKSTEP, 1, size)
-            self._take_answer(sender)
-            self._finish_if_decided()
-        elif type(message) is Bid or isinstance(message, Decision):
-            self._contend(message)
-            self._finish_if_decided()
-        elif isinstance(message, Data):
+            self._unanswered.discard(sender)
+        elif type(message) is Data:
             self._received.append(message)
-            self._outbox.uncounted(COORDINATOR, Receipt(self.number, sender, message.packets))
-        elif isinstance(message, Distances) and sender not in self._faded:
-            self._agent.neighbors.hear_distances(message)
-            if self.number < 0:
-                self.hear(Report(self.number, sender, {}), 0)
+            self._outbox.acknowledge(message)
+        else:
+            if isinstance(message, Distances) and sender not in self._unheard:
+                self._agent.neighbors.hear_distances(message)
+            self._roll_call.hear(message, size)
+        if not (self._roll_call.awaited or self._unanswered):
+            self._advance()
 
-    def silence(self, peer: int) -> None:
+    def lose(self, peer: int) -> None:
         """Stop waiting for a peer that fell silent in mid-slot."""
         self._absent.add(peer)
-        self._unreported.discard(peer)
-        contest = self._slot.contest
-        if self._unanswered is None:
-            self._reports.pop(peer, None)
-        elif contest and not contest.decided and (peer in self._unanswered or peer in self._bids):
+        self._roll_call.forget(peer)
+        contest, is_rival = self._contest, peer in self._unanswered or peer in self._bids
+        if contest is not None and self._state in (BIDDING, DECIDING) and is_rival:
             contest.give_up()
             self._unanswered.clear()
-        self._proceed()
-        self._outbox.uncounted(COORDINATOR, PeerLostAck())
+            self._state = CLOSING
+        self._advance()
+        self._outbox.tell_coordinator(PeerLostAck())
 
-    def end(self, failed: Collection[int]) -> None:
-        """The slot is over. The transmissions of these nodes did not get through."""
-        self._slot.contest = None  # It refers back to us, which would leave both to the collector.
-        if self._sent_to is not None:
-            self._agent.settle(self._sent_to, self._agent.node not in failed)
-        if self._slot.backlog or self._received or self._arrivals:
-            heard = [data for data in self._received if data.sender not in failed]
-            received = [packets for data in heard for packets in data.packets]
-            self._agent.enqueue(self.number, received, self._arrivals)
+    def end(self, failed: Collection[tuple[int, int]]) -> None:
+        """The slot is over. The transmissions on these links did not get through."""
+        self._contest = None  # It refers back to us, which would leave both to the collector.
+        agent, node = self._agent, self._agent.node
+        if self._slot.backlog:
+            agent.settle(self._sent_to, [target for source, target in failed if source == node])
+        if self._received or self._arrivals:
+            received = [data for data in self._received if (data.sender, node) not in failed]
+            agent.enqueue(self.number, received, self._arrivals)
 
-    def _call_roll(self, report: Report | None) -> int:
-        """Returns the size of the report."""
-        if report is not None:
-            kind = QUEUES if self.number >= 0 else LOCKSTEP
-            return self._outbox.control(kind, report, self._unreported)
-        quiet = NoReport(self.number, self._agent.node, not self._slot.backlog)
-        self._outbox.control(LOCKSTEP, quiet, self._unreported)
-        return 0
+    def _speak(self, was_away: bool, compact: bool) -> None:
+        if distances := self._agent.neighbors.advertise(self.number, was_away):
+            size = self._outbox.broadcast(BIAS, distances, self._roll_call.awaited)
+            self._frames.append(Frame(BIAS, 0, size))
+        report = self._slot.report()
+        if self.number >= 0 or not distances:
+            self._roll_call.call(report, idle=not self._slot.backlog)
+        if report is not None and self.number >= 0:
+            table = report.queues or {}
+            fields = self.number, report.sender, table, table.values(), report.stamp
+            self._frames.append(Frame(QUEUES, 0, report_bytes(compact, *fields)))
 
-    def _proceed(self) -> None:
-        if self._done or self._unreported:
-            return
-        if self._unanswered is None:
+    def _advance(self) -> None:
+        if self._state == ROLL_CALL and not self._roll_call.awaited:
             self._bid()
-        if self._slot.contest is None or self._slot.contest.decided:
-            self._finish()
-
-    def _finish_if_decided(self) -> None:
-        if (contest := self._slot.contest) is not None and contest.decided and not self._done:
+        contest = self._contest
+        if self._state == BIDDING and contest is not None and not self._unanswered:
+            self._state = DECIDING
+            contest.hear_bids({n: bid for n, bid in self._bids.items() if n not in self._unheard})
+        if self._state == DECIDING and contest is not None and contest.decided:
+            self._state = CLOSING
+        if self._state == CLOSING and not self._roll_call.unacknowledged:
+            self._state = DONE
             self._finish()
 
     def _bid(self) -> None:
-        asked: set[int] = set()
-        self._unanswered = asked
-        if bid := self._slot.select(self._reports):
-            links = self._agent.links
-            asked.update(*[links[target].rivals for target in bid.utilities])
-            asked.difference_update(self._absent, self._idle)
-            self._outbox.control(BIDS, bid, asked)
-            contest = self._slot.schedule(self._announce)
-            if not asked:
-                contest.hear_bids({})
-        for message in self._held:
+        self._slot.select(self._roll_call.reports())
+        self._contest = contest = self._slot.schedule(self._announce)
+        self._state = CLOSING if contest is None else BIDDING
+        if contest is not None:
+            rivals = set(rivals_of(self._agent.links, contest.bid) - self._absent)
+            self._unanswered = asked = self._roll_call.may_bid(rivals)
+            self._outbox.broadcast(BIDS, Bid(self.number, self._agent.node, contest.bid), asked)
+        for message in self._early:
             if message.sender not in self._absent:
                 self._contend(message)
 
     def _contend(self, message: Bid | Decision) -> None:
         rival = message.sender
-        if self._unanswered is None:
-            self._held.append(message)
+        if self._state == ROLL_CALL and self._slot.backlog:
+            self._early.append(message)
         elif type(message) is not Bid:
-            if self._slot.contest is not None and rival not in self._faded:
-                self._slot.contest.hear_decision(message)
+            if self._contest is not None and rival not in self._unheard:
+                self._contest.hear_decision(message)
         elif rival in self._unanswered:
-            self._bids[rival] = message.utilities
-            self._take_answer(rival)
-        else:
-            self._outbox.uncounted(rival, NoBid(self.number, self._agent.node))
-
-    def _take_answer(self, rival: int) -> None:
-        if self._unanswered and rival in self._unanswered:
             self._unanswered.remove(rival)
-            if not self._unanswered and self._slot.contest is not None:
-                bids, faded = self._bids, self._faded
-                heard = {n: bid for n, bid in bids.items() if n not in faded} if faded else bids
-                self._slot.contest.hear_bids(heard)
+            self._bids[rival] = message.utilities
+        else:
+            self._outbox.answer(rival, NoBid(self.number, self._agent.node))
 
     def _announce(self, decision: Decision, waiting: Collection[int] | None) -> None:
         # A rival whose bid the core has not heard may wait all the same.
-        if waiting is None or self._faded:
-            waiting = {*self._bids, *(self._unanswered or ())} - self._absent
+        if waiting is None or self._unheard:
+            waiting = {*self._bids, *self._unanswered} - self._absent
         if waiting:
-            self._outbox.control(DECISIONS, decision, waiting)
+            self._outbox.broadcast(DECISIONS, decision, waiting)
 
     def _finish(self) -> None:
-        self._done = True
-        slot, outbox = self._slot, self._outbox
-        sent: dict[int, list[Packets]] = {}
-        if transmission := slot.transmit():
-            target, data = transmission
-            self._sent_to, sent[target] = target, data.packets
+        contest, outbox = self._contest, self._outbox
+        self._sent_to = sent = self._slot.transmit(contest.winners) if contest else {}
+        for target, packets in sent.items():
             if target not in self._absent:
-                outbox.uncounted(target, data)
-        gave_up, rerouted, settling = self._agent.neighbors.close_slot()
+                outbox.send_data(target, Data(self.number, self._agent.node, packets))
+        frames, depth = contest.on_air() if contest else ([], 0)
+        gave_up, rerouted, settling = self._agent.heal()
         tally, dropped = outbox.take_counts()
         done = Done(
             self.number,
-            slot.backlog,
-            slot.utilities,
-            sent,
+            self._slot.backlog,
+            contest.bid if contest else {},
+            {target: bare(packets) for target, packets in sent.items()},
+            self._frames + frames,
+            depth,
             tally,
-            *self._sizes,
             dropped,
             gave_up,
             rerouted,
             settling,
+            self._roll_call.sleep_plan(settling),
         )
-        outbox.uncounted(COORDINATOR, self._account(done))
-
-    def _account(self, done: Done) -> Done:
-        return done
+        outbox.tell_coordinator(done)

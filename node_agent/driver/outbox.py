@@ -1,10 +1,13 @@
-"""Where the core puts its frames, and the count of them."""
+"""Where an agent puts its frames, and the count of them."""
 
 from collections.abc import Collection, Iterable
 from typing import Protocol
 
-from node_agent.protocol.messages import KINDS, PeerMessage
-from node_agent.protocol.replies import Reply
+from msgspec.structs import replace
+
+from node_agent.protocol.messages import KINDS, Data, Packets, PeerMessage
+from node_agent.protocol.orders import GotThrough
+from node_agent.protocol.replies import Receipt, Reply
 from node_agent.protocol.wire import encode
 
 COORDINATOR = -1
@@ -19,24 +22,53 @@ class Carrier(Protocol):
         """From now on `peer` is at this endpoint, or at none."""
 
 
-class Outbox:
-    __slots__ = ("_send", "_tally", "dropped")
+class Contents(Protocol):
+    """Where real programs run: whoever fills their packets, and empties them at the end."""
 
+    def fill(self, packets: Packets) -> Packets: ...
+
+    def sending(self, data: Data) -> None: ...
+
+    def hold(self, data: Data) -> None: ...
+
+    def deliver(self, order: GotThrough) -> None: ...
+
+
+def bare(runs: list[Packets]) -> list[Packets]:
+    """As the coordinator gets them: without their contents."""
+    return [one if one.datagrams is None else replace(one, datagrams=None) for one in runs]
+
+
+class Outbox:
     def __init__(self, carrier: Carrier) -> None:
         self.dropped = 0
+        self.contents: Contents | None = None
         self._send = carrier.send
         self._tally = [0] * (2 * len(KINDS))
 
-    def control(self, kind: int, message: PeerMessage, peers: Collection[int]) -> int:
-        """Send one message to several peers, and count it. Returns its size."""
+    def broadcast(self, kind: int, message: PeerMessage, peers: Collection[int]) -> int:
+        """Send one control message to several peers, and count it. Returns its size."""
         frame = encode(message)
         self._send(peers, frame)
         self.count(kind, len(peers), len(frame))
         return len(frame)
 
-    def uncounted(self, peer: int, message: PeerMessage | Reply) -> None:
-        """Send data, or a message that its receiver counts."""
+    def answer(self, peer: int, message: PeerMessage) -> None:
+        """The peer counts it, since this agent may be done with the slot, or asleep."""
         self._send((peer,), encode(message))
+
+    def send_data(self, target: int, data: Data) -> None:
+        if self.contents is not None:
+            self.contents.sending(data)
+        self._send((target,), encode(data))
+
+    def acknowledge(self, data: Data) -> None:
+        if self.contents is not None:
+            self.contents.hold(data)
+        self.tell_coordinator(Receipt(data.slot, data.sender, bare(data.packets)))
+
+    def tell_coordinator(self, reply: Reply) -> None:
+        self._send((COORDINATOR,), encode(reply))
 
     def count(self, kind: int, messages: int, size: int) -> None:
         self._tally[2 * kind] += messages

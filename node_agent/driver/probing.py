@@ -1,6 +1,6 @@
 """An agent's part in the check that peers reach each other: it knocks, and tells who knocked."""
 
-from node_agent.driver.outbox import COORDINATOR, Carrier, Outbox
+from node_agent.driver.outbox import Carrier, Outbox
 from node_agent.protocol.messages import LOCKSTEP, Knock
 from node_agent.protocol.orders import Probe
 from node_agent.protocol.replies import Reached
@@ -18,5 +18,5 @@ def knock(order: Probe, carrier: Carrier, outbox: Outbox) -> None:
 def answer_knock(frame: bytes, outbox: Outbox) -> bool:
     """Returns whether the frame was a knock."""
     if (message := decode_knock(frame)) is not None:
-        outbox.uncounted(COORDINATOR, Reached(message.sender, message.receiver))
+        outbox.tell_coordinator(Reached(message.sender, message.receiver))
     return message is not None

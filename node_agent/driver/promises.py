@@ -1,54 +1,51 @@
-"""The reports that a node's neighbors have promised, and the radio's replay of them."""
+"""The reports that a node's neighbors have promised, and their replay."""
 
-from node_agent.protocol.draws import Unheard, slot_key
-from node_agent.protocol.messages import Promise, Report, StampedReport
-from node_agent.protocol.orders import Welcome
+from collections.abc import Iterable
 
-
-def as_report(promise: Promise) -> Report:
-    fields = promise.due, promise.sender, promise.queues
-    return StampedReport(*fields, promise.stamp) if promise.stamp else Report(*fields)
+from node_agent.driver.loss import unheard
+from node_agent.protocol.messages import Promise, Report
+from node_agent.protocol.orders import Surroundings
 
 
 class Promises:
     """A promise holds from the slot in which it was made until the next one."""
 
-    __slots__ = ("_fading", "_made", "_node", "_period", "stamps")
-
-    def __init__(self, welcome: Welcome) -> None:
+    def __init__(self, node: int, hello_slots: int) -> None:
+        self.around = Surroundings([], frozenset())
         self.stamps: dict[int, int] = {}
         """The latest that each neighbor has sent, whether or not the core has heard it."""
-        self._node, self._fading = welcome.node, welcome.fading
-        self._period = welcome.control.hello_slots
-        self._made: dict[int, list[Promise]] = {neighbor: [] for neighbor in welcome.neighbors}
+        self._node, self._period = node, hello_slots
+        self._made: dict[int, list[Promise]] = {}
 
-    def move(self, welcome: Welcome) -> None:
-        self._fading = welcome.fading
-        self._made = {neighbor: self._made.get(neighbor, []) for neighbor in welcome.neighbors}
-        self.stamps = {n: stamp for n, stamp in self.stamps.items() if n in self._made}
+    def keep_for(self, around: Surroundings) -> None:
+        if around is not self.around:
+            self.around = around
+            self._made = {neighbor: self._made.get(neighbor, []) for neighbor in around.neighbors}
+            self.stamps = {n: stamp for n, stamp in self.stamps.items() if n in self._made}
 
     def note(self, promise: Promise) -> None:
         self._made[promise.sender].append(promise)
-        self.stamps[promise.sender] = promise.stamp
+        self.stamps[promise.sender] = promise.report.stamp
 
-    def last_heard(self, neighbor: int, first: int, last: int) -> tuple[int, Report] | None:
-        """The last of its reports in these slots that was not lost, with its slot.
+    def last_heard(
+        self, neighbors: Iterable[int], first: int, last: int
+    ) -> dict[int, tuple[int, Report]]:
+        """Each one's last report in these slots that was not lost, with its slot.
 
         No later call may ask for any of these slots.
         """
+        return {n: heard for n in neighbors if (heard := self._last_heard(n, first, last))}
+
+    def _last_heard(self, neighbor: int, first: int, last: int) -> tuple[int, Report] | None:
         made = self._made[neighbor]
         if len(made) > 1:
             self._made[neighbor] = made[-1:]
         for promise in reversed(made):
-            slot = last - (last - promise.due) % self._period
-            while slot >= first and slot >= promise.due:
-                if not self._is_lost(neighbor, slot):
-                    return slot, as_report(promise)
+            due = promise.report.slot
+            slot = last - (last - due) % self._period
+            while slot >= first and slot >= due:
+                if neighbor not in unheard(self.around.loss, slot, self._node):
+                    return slot, promise.report
                 slot -= self._period
             last = min(last, promise.slot - 1)
         return None
-
-    def _is_lost(self, sender: int, slot: int) -> bool:
-        if (fading := self._fading) is None:
-            return False
-        return sender in Unheard(slot_key(fading.seed, slot), self._node, fading.chances)

@@ -1,214 +1,156 @@
-"""A radio that lets its node sleep through the slots in which the core would do nothing new.
+"""Letting a node sleep through the slots in which its core would do nothing new.
 
-Theory of operation. An idle core only repeats its hello and hears its neighbors'. So a radio sends
-no reports. It sends a *promise* when its reports stop being those that it last promised, and the
-neighbors' radios play the hellos to their cores from that. When a node is woken, its core is first
+Theory of operation. An idle core only repeats its hello and hears its neighbors'. So no reports are
+sent here. A node sends a *promise* when its reports stop being those that it last promised, and the
+neighbors' drivers play the hellos to their cores from that. When a node is woken, its core is first
 told the last hello of each neighbor that it would have heard meanwhile.
 
-* Awake neighbors still hold their roll call, by a promise or a `NoReport`. A sleeper answers a
+* Awake neighbors still hold their roll call, by a promise or a `NoReport`. A sleeper acknowledges a
   promise, so that no slot ends with one on its way. It also takes data.
 * The coordinator wakes whoever holds packets, gets new ones, or has a transmission fail. After a
   fault it wakes all. Distances are sent only by a node that is settling, and it wakes the
   neighbors of those too.
-* For all else a radio sets its own alarm: the next slot in which its core could act.
+* For all else a node sets its own alarm: the next slot in which its core could act.
 
 The core gets the same reports as if it were awake, so sleep changes nothing on the air.
 """
 
-from collections.abc import Collection
+from collections.abc import Mapping
+from copy import copy
 
-from msgspec.structs import astuple, replace
+from msgspec.structs import replace
 
 from node_agent.agent import Agent
-from node_agent.driver.lockstep import Radio
-from node_agent.driver.outbox import COORDINATOR, Outbox
-from node_agent.driver.promises import Promises, as_report
-from node_agent.neighbors.hellos import HelloNeighbors
-from node_agent.protocol.air_encoding import compact
+from node_agent.driver.outbox import Outbox
+from node_agent.driver.promises import Promises
+from node_agent.neighbors.hellos import Hellos
 from node_agent.protocol.messages import (
     LOCKSTEP,
     QUEUES,
     Data,
-    NoBid,
     NoReport,
     PeerMessage,
     Promise,
+    PromiseAck,
     Report,
     StampedDistances,
 )
-from node_agent.protocol.orders import Wake, Welcome
-from node_agent.protocol.replies import Done, Nap, Receipt
-from node_agent.protocol.wire import encode
+from node_agent.protocol.orders import Surroundings, Wake
+from node_agent.protocol.replies import SleepPlan
 
 
 class Sleeper:
-    """What such a radio keeps from one waking to the next, and what it does in between."""
+    """What a node does while it sleeps, and its `RollCall` in each slot that it is woken for."""
 
-    def __init__(self, welcome: Welcome, agent: Agent, outbox: Outbox) -> None:
-        assert isinstance(agent.neighbors, HelloNeighbors)
-        self.core = agent.neighbors
-        self.promises = Promises(welcome)
-        self.promised = Promise(-1, welcome.node, 0, None, 0, False)
-        self.hello_bytes = 0
-        self.silenced: set[int] = set()
-        self.order: Wake | None = None
-        self.present: Collection[int] = ()
+    def __init__(self, agent: Agent, hellos: Hellos, hello_slots: int, outbox: Outbox) -> None:
+        self.awaited: set[int] = set()
+        self.unacknowledged: set[int] = set()
+        self._agent, self._hellos, self._period, self._outbox = agent, hellos, hello_slots, outbox
+        self._promises = Promises(agent.node, hello_slots)
+        self._promised = Report(0, agent.node, None)
+        self._must_renew = True
+        """Whether some neighbor may have missed the latest promise."""
+        self._order = Wake(-2, [], [], [], [], {})
+        self._present: set[int] = set()
         """The neighbors that can be heard. The coordinator wakes a node when they change."""
-        self._welcome, self._agent, self._outbox = welcome, agent, outbox
+        self._lost: set[int] = set()
         self._received: list[Data] = []
 
-    def takes(self, message: PeerMessage) -> bool:
-        """Whether this message, of a slot that has not been opened here, is for a sleeper."""
+    def hear_asleep(self, message: PeerMessage) -> bool:
+        """Whether this message, of a slot that has not been opened here, was one for a sleeper."""
         sender = message.sender
-        if not (isinstance(message, Data) or (type(message) is Promise and message.to_sleeper)):
+        if not (type(message) is Data or (type(message) is Promise and message.to_sleeper)):
             return False
-        if sender not in self._welcome.neighbors:
+        if sender not in self._promises.around.neighbors:
             return False  # If it has just come into range, this slot will be opened here.
-        if sender in self.silenced:
+        if sender in self._lost:
             pass
         elif type(message) is Promise:
-            self.promises.note(message)
-            self._outbox.uncounted(sender, NoBid(message.slot, self._welcome.node))
-        elif isinstance(message, Data):
+            self._promises.note(message)
+            self._outbox.answer(sender, PromiseAck(message.slot, self._agent.node))
+        elif type(message) is Data:
             # Packets that end here need no queue. Any others will have this node woken.
-            if any(packets.destination not in self._welcome.takes for packets in message.packets):
+            if any(one.destination not in self._agent.own_destinations for one in message.packets):
                 self._received.append(message)
-            self._outbox.uncounted(COORDINATOR, Receipt(message.slot, sender, message.packets))
+            self._outbox.acknowledge(message)
         return True
 
-    def catch_up(self, order: Wake) -> list[Data]:
-        """Returns the data that was early."""
-        if order.slept and self.order is not None:
-            first, last = self.order.slot + 1, self.order.slot + order.slept
-            heard = {n: self.promises.last_heard(n, first, last) for n in self.present}
-            self.core.pass_slots(first, last, {n: one for n, one in heard.items() if one})
-        # Over a cut link, which has no roll call, data of this very slot may have come.
+    def wake(self, order: Wake, around: Surroundings, present: set[int]) -> list[Data]:
+        """Catch up on the slots slept through. Returns the data of this slot that is here already,
+        as it can be over a cut link, which has no roll call."""
+        last, promises, node = self._order, self._promises, self._agent.node
+        if order.slept and last.slot >= 0:
+            slept = last.slot + 1, last.slot + order.slept
+            self._hellos.pass_slots(*slept, promises.last_heard(self._present, *slept))
         received, self._received = self._received, []
         earlier = [data for data in received if data.slot < order.slot]
-        if passed := [data for data in earlier if data.sender not in order.failed]:
-            packets = [packets for data in passed for packets in data.packets]
-            self._agent.enqueue(passed[0].slot, packets, ())
-        self.silenced.clear()
+        if passed := [data for data in earlier if (data.sender, node) not in order.failed]:
+            self._agent.enqueue(passed[0].slot, passed, ())
+        self._must_renew = bool(
+            order.addresses
+            or not promises.around.neighbors >= around.neighbors
+            or (order.absent, order.cut) != (last.absent, last.cut)
+            or order.slot != last.slot + order.slept + 1
+            or last.slot < 0
+        )
+        promises.keep_for(around)
+        self._order, self._present, self._lost = order, present, set()
+        self.awaited, self.unacknowledged = present.intersection(order.awake), set()
         return [data for data in received if data.slot == order.slot]
 
-    def move(self, welcome: Welcome) -> bool:
-        """Returns whether the node has new neighbors."""
-        last, self._welcome = self._welcome, welcome
-        if last is not welcome:
-            self.promises.move(welcome)
-        return not last.neighbors >= welcome.neighbors
-
-    def promise(self, slot: int, report: Report) -> None:
-        stamp, queues = getattr(report, "stamp", 0), report.queues
-        self.promised = Promise(
-            slot,
-            report.sender,
-            report.slot,
-            None if queues is None else queues.copy(),
-            stamp,
-            False,
-        )
-        on_air = compact if self._welcome.control.compact else encode
-        self.hello_bytes = len(on_air(replace(as_report(self.promised), slot=0)))
-
-    def has_promised(self, report: Report) -> bool:
-        promised = self.promised
-        return (
-            report.queues == promised.queues
-            and getattr(report, "stamp", 0) == promised.stamp
-            and (report.slot - promised.due) % self._welcome.control.hello_slots == 0
-        )
-
-    def alarm(self, slot: int) -> int | None:
-        core, stamps = self.core, self.promises.stamps
-        if self._agent.queues.lengths or not self.has_promised(core.next_hello(slot + 1)):
-            return slot + 1
-        if not all(core.is_current(neighbor, stamps.get(neighbor)) for neighbor in self.present):
-            return slot + 1
-        # Without loss, a neighbor that is present is heard within the time of one hello.
-        patience = core.patience_left(sure=() if self._welcome.fading else self.present)
-        return None if patience is None else slot + patience
-
-
-class SleepingRadio(Radio):
-    __slots__ = ("_renews", "_sleeper", "_unconfirmed")
-
-    def __init__(
-        self,
-        welcome: Welcome,
-        peers: frozenset[int],
-        agent: Agent,
-        outbox: Outbox,
-        order: Wake,
-        sleeper: Sleeper,
-    ) -> None:
-        early = sleeper.catch_up(order)
-        super().__init__(welcome, peers, agent, outbox, order)
-        self._received += early
-        last, sleeper.order = sleeper.order, order
-        self._renews = (
-            sleeper.move(welcome)
-            or last is None
-            or bool(order.addresses)
-            or (order.absent, order.cut, order.slot)
-            != (last.absent, last.cut, last.slot + order.slept + 1)
-        )
-        """Whether some neighbor may have missed the latest promise."""
-        self._sleeper, sleeper.present = sleeper, self._unreported
-        self._unreported = self._unreported.intersection(order.awake)
-        self._unconfirmed: set[int] = set()
-        if self._slot.backlog:
-            self._idle += peers.difference(order.holders)
+    def call(self, report: Report | None, idle: bool) -> None:
+        slot, node, outbox = self._order.slot, self._agent.node, self._outbox
+        coming = report or self._hellos.next_hello(slot + 1, idle)
+        if self._must_renew or ((report or idle) and not self._has_promised(coming)):
+            self._promised = replace(coming, queues=copy(coming.queues))  # The core reuses it.
+            outbox.broadcast(QUEUES, Promise(slot, node, coming), self.awaited)
+            if asleep := self._present - self.awaited:
+                self.unacknowledged = asleep
+                outbox.broadcast(QUEUES, Promise(slot, node, coming, to_sleeper=True), asleep)
+        elif self.awaited:
+            outbox.broadcast(LOCKSTEP, NoReport(slot, node, False), self.awaited)
 
     def hear(self, message: PeerMessage, size: int) -> None:
         sender = message.sender
-        if type(message) is Promise:
-            if sender in self._unreported:
-                self._sleeper.promises.note(message)
-            message = NoReport(self.number, sender, False)
-        elif type(message) is NoBid and sender in self._unconfirmed:
-            self._unconfirmed.remove(sender)
+        if type(message) is NoReport:
+            self.awaited.discard(sender)
+        elif type(message) is Promise and sender in self.awaited:
+            self.awaited.remove(sender)
+            self._promises.note(message)
+        elif type(message) is PromiseAck:
+            self.unacknowledged.discard(sender)
             self._outbox.count(LOCKSTEP, 1, size)
-            self._proceed()
-            return
         elif type(message) is StampedDistances:
-            self._sleeper.promises.stamps[sender] = message.stamp
-        super().hear(message, size)
+            self._promises.stamps[sender] = message.stamp
 
-    def silence(self, peer: int) -> None:
-        self._unconfirmed.discard(peer)
-        self._sleeper.silenced.add(peer)
-        super().silence(peer)
+    def forget(self, peer: int) -> None:
+        self.awaited.discard(peer)
+        self.unacknowledged.discard(peer)
+        self._lost.add(peer)
 
-    def _call_roll(self, report: Report | None) -> int:
-        sleeper, outbox, awake = self._sleeper, self._outbox, self._unreported
-        coming = report or sleeper.core.next_hello(self.number + 1, idle=not self._slot.backlog)
-        if self._renews or (
-            (report or not self._slot.backlog) and not sleeper.has_promised(coming)
+    def reports(self) -> Mapping[int, Report]:
+        slot = self._order.slot
+        heard = self._promises.last_heard(self._present - self._lost, slot, slot)
+        return {neighbor: report for neighbor, (_, report) in heard.items()}
+
+    def may_bid(self, rivals: set[int]) -> set[int]:
+        return rivals.intersection(self._order.holders)
+
+    def sleep_plan(self, settling: bool) -> SleepPlan:
+        slot, hellos, stamps = self._order.slot, self._hellos, self._promises.stamps
+        hello = self._promised.slot, self._promised.stamp
+        if (
+            settling
+            or self._agent.queues.lengths
+            or not self._has_promised(hellos.next_hello(slot + 1))
+            or not all(hellos.is_current(n, stamps.get(n)) for n in self._present)
         ):
-            sleeper.promise(self.number, coming)
-            outbox.control(QUEUES, sleeper.promised, awake)
-            if asleep := set(sleeper.present) - awake:
-                self._unconfirmed = asleep
-                outbox.control(QUEUES, replace(sleeper.promised, to_sleeper=True), asleep)
-        elif awake:
-            outbox.control(LOCKSTEP, NoReport(self.number, self._agent.node, False), awake)
-        return 0 if report is None or self._welcome.control.compact else len(encode(report))
+            return SleepPlan(slot + 1, *hello)
+        # Without loss, a neighbor that is present is heard within the time of one hello.
+        patience = hellos.patience_left(sure=() if self._promises.around.loss else self._present)
+        return SleepPlan(None if patience is None else slot + patience, *hello)
 
-    def _bid(self) -> None:
-        last_heard, slot = self._sleeper.promises.last_heard, self.number
-        for neighbor in self._sleeper.present:
-            if neighbor not in self._absent and (heard := last_heard(neighbor, slot, slot)):
-                self._reports[neighbor] = heard[1]
-        super()._bid()
-
-    def _finish(self) -> None:
-        if not self._unconfirmed:
-            super()._finish()
-
-    def _account(self, done: Done) -> Done:
-        sleeper = self._sleeper
-        alarm = self.number + 1 if done.settling else sleeper.alarm(self.number)
-        return Nap(
-            *astuple(done), alarm=alarm, due=sleeper.promised.due, hello_bytes=sleeper.hello_bytes
-        )  # type: ignore[misc]
+    def _has_promised(self, report: Report) -> bool:
+        promised = self._promised
+        same = (report.queues, report.stamp) == (promised.queues, promised.stamp)
+        return same and (report.slot - promised.slot) % self._period == 0

@@ -1,14 +1,23 @@
-"""A node's programs, as its agent meets them: IP packets from and to its TUN device."""
+"""A node's programs, as its agent meets them: IP packets from and to its TUN device.
+
+Theory of operation. The agent tells the coordinator how many packets wait, and gets them back as
+the next slot's arrivals. It fills these with their contents, which then go with them through the
+queues, and to the next agent. The core never looks at a content, and the coordinator never gets
+one. At the destination, packets go to the programs once the coordinator has said that their
+transmission got through.
+"""
 
 import contextlib
 import os
 import time
 from collections import defaultdict
 
+from msgspec.structs import replace
+
 from node_agent.ip import tun
 from node_agent.ip.resequencer import Resequencer
-from node_agent.protocol.messages import Datagram, Loaded, Packets
-from node_agent.protocol.orders import IpPlan
+from node_agent.protocol.messages import Data, Datagram, Packets
+from node_agent.protocol.orders import GotThrough, IpPlan
 from node_agent.protocol.replies import DROPS, Waiting
 
 _BROADCAST, _MALFORMED, _NO_SUCH_NODE, _OVERFLOW = range(len(DROPS))
@@ -19,7 +28,7 @@ _MOST_WAITING = 4096
 _TELL_DROPS_S = 0.1
 
 
-class Host:
+class Programs:
     def __init__(self, plan: IpPlan, node: int, buffer: int | None) -> None:
         """Raises `OSError` if the device cannot be had."""
         if plan.keeper is not None:
@@ -31,13 +40,22 @@ class Host:
             for _ in range(_MOST_WAITING):
                 os.read(self.descriptor, tun.MAX_MTU)
         self.is_readable = True
-        """Until a program deletes the device."""
+        """Until a program deletes the device.
+
+Theory of operation. The agent tells the coordinator how many packets wait, and gets them back as
+the next slot's arrivals. It fills these with their contents, which then go with them through the
+queues, and to the next agent. The core never looks at a content, and the coordinator never gets
+one. At the destination, packets go to the programs once the coordinator has said that their
+transmission got through.
+"""
         self._plan, self._node = plan, node
         self._room = min(buffer or _MOST_WAITING, _MOST_WAITING)
         self._waiting: defaultdict[int, list[Datagram]] = defaultdict(list)
         self._dropped = [0] * len(DROPS)
         self._told_at = 0.0
         self._next_number: dict[int, int] = {}
+        self._unconfirmed: list[Data] = []
+        """Of the latest slot in which any came."""
         self._resequencers: dict[int, Resequencer] = {}
         self._holding: set[Resequencer] = set()
 
@@ -62,27 +80,38 @@ class Host:
         dropped, self._dropped, self._told_at = self._dropped, [0] * len(DROPS), now
         return Waiting(counts, dropped)
 
-    def load(self, packets: Packets) -> Packets:
+    def fill(self, packets: Packets) -> Packets:
         """Give the packets that the coordinator has numbered their contents."""
         if packets.flow < self._plan.first_flow:
             return packets
         waiting = self._waiting[packets.destination]
         datagrams, waiting[: packets.count] = waiting[: packets.count], []
-        return Loaded.of(packets, datagrams)
+        return replace(packets, datagrams=datagrams)
 
-    def number(self, packets: Loaded) -> None:
-        """As they leave their source, so that those which its buffer refused leave no gap."""
-        for datagram in packets.datagrams:
-            if datagram.number is None:
-                # After a restart this is past all numbers that the last agent gave.
-                datagram.number = self._next_number.get(packets.flow, packets.first)
-                self._next_number[packets.flow] = datagram.number + 1
+    def sending(self, data: Data) -> None:
+        """Number packets as they leave their source, so that refused ones leave no gap."""
+        for packets in data.packets:
+            for datagram in packets.datagrams or ():
+                if datagram.number is None:
+                    # After a restart this is past all numbers that the last agent gave.
+                    datagram.number = self._next_number.get(packets.flow, packets.first)
+                    self._next_number[packets.flow] = datagram.number + 1
 
-    def deliver(self, packets: Loaded) -> None:
+    def hold(self, data: Data) -> None:
+        self._unconfirmed = [one for one in self._unconfirmed if one.slot == data.slot] + [data]
+
+    def deliver(self, order: GotThrough) -> None:
+        for data in self._unconfirmed:
+            if (data.slot, data.sender) == (order.slot, order.sender):
+                for packets in data.packets:
+                    if packets.datagrams and packets.destination == self._node:
+                        self._resequence(packets)
+
+    def _resequence(self, packets: Packets) -> None:
         if packets.flow not in self._resequencers:
             self._resequencers[packets.flow] = Resequencer(self._plan.resequence_s, self._write)
         resequencer, now = self._resequencers[packets.flow], time.monotonic()
-        for datagram in packets.datagrams:
+        for datagram in packets.datagrams or ():
             resequencer.take(datagram.number or 0, datagram.content, now)
         self._holding.add(resequencer)
 

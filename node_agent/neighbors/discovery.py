@@ -1,68 +1,70 @@
 """Neighbors that come and go.
 
-The world tells a device the rates and conflicts of its links. A link joins its routes only when it
+The world tells an agent the rates and conflicts of its links. A link joins its routes only when it
 hears the other end, and leaves them only when that end has been silent for long enough.
 """
 
 from collections.abc import Callable, Mapping
 
-from msgspec.structs import replace
-
-from node_agent.neighbors.every_slot import Healing, Neighbors
-from node_agent.neighbors.hellos import HelloNeighbors
+from node_agent.neighbors.every_slot import EverySlot
+from node_agent.neighbors.hellos import Hellos
 from node_agent.protocol.messages import Distances, Report
-from node_agent.protocol.orders import Link, Welcome
+from node_agent.protocol.orders import Link
 from node_agent.routing.distances import RouteTable
 
 DRIFT = 0.25
 """A link's weight follows its rate once it is off by this share, or once the rates stand still.
 Each rise of a weight can set off a flood."""
 
-Weigh = Callable[[Link], int]
 
+class Discovery:
+    """Stands in front of the `known` neighbors, and adds to them or removes from them."""
 
-class Discovering(Neighbors):
-    def __init__(self, welcome: Welcome, routes: RouteTable, weigh: Weigh) -> None:
-        super().__init__(replace(welcome, neighbors=frozenset()), routes)
-        self._weigh = weigh
-        self._links = {link.target: link for link in welcome.links}
+    def __init__(
+        self,
+        known: EverySlot | Hellos,
+        links: Mapping[int, Link],
+        routes: RouteTable,
+        weigh: Callable[[Link], int],
+    ) -> None:
+        self._known, self._links, self._routes, self._weigh = known, links, routes, weigh
 
-    def move(self, links: dict[int, Link], steady: bool) -> None:
-        self._links = links
-        for target in sorted(self._all.intersection(links)) if self._limit else ():
-            known, weight = self._routes.weight(target), self._weigh(links[target])
+    def follow(self, links: Mapping[int, Link], steady: bool) -> None:
+        """The world has told the agent its links anew."""
+        self._links, routes = links, self._routes
+        for target in sorted(routes.heard.keys() & links.keys()) if routes.healing else ():
+            known, weight = routes.weight(target), self._weigh(links[target])
             if abs(weight - known) > (0 if steady else DRIFT * known):
-                self._routes.connect(target, weight)
-                self._calm = False
+                routes.connect(target, weight)
+
+    def advertise(self, slot: int, was_away: bool) -> Distances | None:
+        return self._known.advertise(slot, was_away)
 
     def hear_distances(self, message: Distances) -> None:
         if message.sender in self._links:
-            self._meet(message.sender)
-            super().hear_distances(message)
+            if message.sender not in self._routes.heard:
+                self._meet(message.sender)
+            self._known.hear_distances(message)
+
+    def report(self, slot: int, table: dict[int, int]) -> Report | None:
+        return self._known.report(slot, table)
 
     def hear_reports(self, reports: Mapping[int, Report]) -> Mapping[int, Report]:
-        if not self._all.issuperset(reports):
-            for sender in sorted(reports):
-                self._meet(sender)
-        return super().hear_reports(reports)
+        for sender in sorted(reports.keys() - self._routes.heard.keys()):
+            self._meet(sender)
+        return self._known.hear_reports(reports)
+
+    def note_transmission(self, target: int, acknowledged: bool) -> None:
+        self._known.note_transmission(target, acknowledged)
+
+    def close_slot(self) -> tuple[list[int], bool]:
+        gone, waiting = self._known.close_slot()
+        for neighbor in gone:
+            self._routes.disconnect(neighbor)
+            self._known.remove(neighbor)
+        return gone, waiting
 
     def _meet(self, neighbor: int) -> None:
-        if neighbor not in self._all:
-            self._routes.connect(neighbor, self._weigh(self._links[neighbor]))
-            self._add(neighbor)
-
-    def _give_up(self, neighbors: list[int], unsettled: bool) -> Healing:
-        healing = super()._give_up(neighbors, unsettled)
-        for neighbor in neighbors:
-            self._routes.disconnect(neighbor)
-            self._remove(neighbor)
-        return healing
-
-
-class _DiscoveringByHellos(Discovering, HelloNeighbors):
-    pass
-
-
-def discovering(welcome: Welcome, routes: RouteTable, weigh: Weigh) -> Neighbors:
-    kind = _DiscoveringByHellos if welcome.control.reports_may_lack else Discovering
-    return kind(welcome, routes, weigh)
+        self._routes.connect(neighbor, self._weigh(self._links[neighbor]))
+        self._routes.owes_table = True
+        self._known.add(neighbor)

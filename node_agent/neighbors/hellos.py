@@ -1,44 +1,34 @@
 """Neighbors whose reports are rare, or may be lost.
 
-Theory of operation. Silence in one slot now means nothing. A device goes by the table that it
+Theory of operation. Silence in one slot now means nothing. An agent goes by the table that it
 heard last, and gives a neighbor up when so many hellos in a row have been missed.
 
-Distances are lost like any frame, so each device *stamps* the state of its routes with the slot of
+Distances are lost like any frame, so each agent *stamps* the state of its routes with the slot of
 their last change. A `Distances` frame names the stamp that it follows, and every report repeats the
 latest. A listener whose copy has another stamp has missed something. It asks for the whole table
 until it has it, or until that neighbor's hello is overdue. Until the first change after set-up all
 stamps are 0, and frames go without them.
 """
 
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Container, Mapping
 from math import inf
 
-from node_agent.neighbors.every_slot import Healing, Neighbors
-from node_agent.protocol.messages import Distances, Report, StampedDistances, StampedReport
+from node_agent.protocol.messages import Distances, Report, StampedDistances
 from node_agent.protocol.orders import Welcome
 from node_agent.routing.bias import UNIT
 from node_agent.routing.distances import RouteTable
 
 
-class HelloNeighbors(Neighbors):
-    __slots__ = (
-        "_asked_in",
-        "_copies",
-        "_failures",
-        "_hello_slots",
-        "_last_report",
-        "_reports",
-        "_stamp",
-        "_tolerance",
-    )
-
-    def __init__(self, welcome: Welcome, routes: RouteTable) -> None:
-        super().__init__(welcome, routes)
+class Hellos:
+    def __init__(self, welcome: Welcome, routes: RouteTable, neighbors: Collection[int]) -> None:
+        self._node, self._routes, self._limit = welcome.node, routes, welcome.silent_slots
+        self._shares_lengths = welcome.selection != "shortest-path"
         self._hello_slots = welcome.control.hello_slots
         self._tolerance = welcome.control.tolerance * (1 if welcome.backlog == "length" else UNIT)
         self._last_report: tuple[int, dict[int, int]] | None = None
-        self._reports = {neighbor: Report(0, neighbor, {}) for neighbor in self._all}
-        self._silences = dict.fromkeys(self._all, 0)
+        self._reports = {neighbor: Report(0, neighbor, {}) for neighbor in neighbors}
+        self._silences = dict.fromkeys(neighbors, 0)
+        """For how many slots each neighbor has not been heard."""
         self._failures: dict[int, int] = {}
         """Transmissions in a row that failed, since their target was last heard."""
         self._stamp = 0
@@ -49,8 +39,7 @@ class HelloNeighbors(Neighbors):
     def advertise(self, slot: int, was_away: bool) -> Distances | None:
         if was_away:
             self._last_report = None
-        whole, self._owes_table = was_away or self._owes_table, False
-        adverts, follows = self._routes.advance(whole), self._stamp
+        (adverts, whole), follows = self._routes.advance(was_away), self._stamp
         if was_away or self._routes.has_news:
             self._stamp = max(slot + 1, 0)
         # The answer to a question of the last slot comes in this one.
@@ -65,11 +54,11 @@ class HelloNeighbors(Neighbors):
         return Distances(*fields)
 
     def hear_distances(self, message: Distances) -> None:
-        super().hear_distances(message)
+        self._routes.hear(message)
         stamp = follows = 0
         if isinstance(message, StampedDistances):
             stamp, follows = message.stamp, message.follows
-            self._owes_table |= self._node in message.wanted
+            self._routes.owes_table |= self._node in message.wanted
         if self._copies.pop(message.sender, None) == follows or message.whole:
             self._copies[message.sender] = stamp
         self._note_heard(message.sender)
@@ -88,8 +77,7 @@ class HelloNeighbors(Neighbors):
         self._reports.update(reports)
         for sender, report in reports.items():
             self._note_heard(sender)
-            stamp = report.stamp if isinstance(report, StampedReport) else 0
-            if self._copies.get(sender) != stamp:
+            if self._copies.get(sender) != report.stamp:
                 self._copies.pop(sender, None)
         failures, limit = self._failures, self._limit
         if not failures or limit is None:
@@ -101,7 +89,7 @@ class HelloNeighbors(Neighbors):
         if not acknowledged:
             self._failures[target] = failures + 1
 
-    def close_slot(self) -> Healing:
+    def close_slot(self) -> tuple[list[int], bool]:
         gone = []
         patience = self._hello_slots * (self._limit or 0)
         for neighbor, slots in self._silences.items():
@@ -109,9 +97,16 @@ class HelloNeighbors(Neighbors):
             if slots + 1 == patience > 0:
                 gone.append(neighbor)
                 self._copies.pop(neighbor, None)
-        return self._give_up(sorted(gone), unsettled=bool(self._outdated()))
+        return sorted(gone), bool(self._outdated())
 
-    # A radio that sleeps asks these four what the core would do meanwhile.
+    def add(self, neighbor: int) -> None:
+        self._reports[neighbor], self._silences[neighbor] = Report(0, neighbor, {}), 0
+
+    def remove(self, neighbor: int) -> None:
+        del self._reports[neighbor], self._silences[neighbor]
+        self._failures.pop(neighbor, None)
+
+    # For an agent that sleeps, these four tell what its core would have done meanwhile.
 
     def next_hello(self, slot: int, idle: bool = True) -> Report:
         """The first report from this slot on, if the queues are empty. A node that is not `idle`
@@ -144,18 +139,9 @@ class HelloNeighbors(Neighbors):
             self._reports[neighbor], self._silences[neighbor] = report, last - slot
             self._failures.pop(neighbor, None)
 
-    def _add(self, neighbor: int) -> None:
-        super()._add(neighbor)
-        self._reports[neighbor], self._silences[neighbor] = Report(0, neighbor, {}), 0
-
-    def _remove(self, neighbor: int) -> None:
-        super()._remove(neighbor)
-        del self._reports[neighbor]
-        self._failures.pop(neighbor, None)
-
     def _stamped(self, slot: int, table: dict[int, int]) -> Report:
-        fields = slot, self._node, table if self._shares_lengths or not table else None
-        return StampedReport(*fields, self._stamp) if self._stamp else Report(*fields)
+        shown = table if self._shares_lengths or not table else None
+        return Report(slot, self._node, shown, self._stamp)
 
     def _note_heard(self, neighbor: int) -> None:
         self._silences[neighbor] = -1  # The open slot is yet to be counted.
@@ -163,13 +149,13 @@ class HelloNeighbors(Neighbors):
 
     def _outdated(self) -> list[int]:
         """The neighbors to ask for their whole tables."""
-        if len(self._copies) == len(self._all):
+        if len(self._copies) == len(self._silences):
             return []
-        lacking = self._all.difference(self._copies)
+        lacking = self._silences.keys() - self._copies.keys()
         return sorted(n for n in lacking if self._silences[n] < self._hello_slots)
 
     def _differ(self, table: dict[int, int], other: dict[int, int]) -> bool:
         return table != other and any(
-            abs(table.get(destination, 0) - other.get(destination, 0)) > self._tolerance
-            for destination in table.keys() | other.keys()
+            abs(table.get(commodity, 0) - other.get(commodity, 0)) > self._tolerance
+            for commodity in table.keys() | other.keys()
         )

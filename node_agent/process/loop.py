@@ -1,4 +1,4 @@
-"""The thin loop that joins a device to ZeroMQ."""
+"""The thin loop that joins an agent to ZeroMQ."""
 
 import os
 import signal
@@ -22,19 +22,19 @@ _REFUSED = "the coordinator sent a policy, which is code; to run it, start this 
 def serve(
     transport: Transport, name: str, endpoint: str, wait_s: float, trusting: bool, ip: bool = False
 ) -> int:
-    """Play one device until the run ends. Returns the exit status."""
+    """Play one node until the run ends. Returns the exit status."""
     token, linger_ms = int.from_bytes(os.urandom(7)), 0
     try:
         signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING)
         parts = Registration(name, endpoint, token), transport, trusting
         if ip:
-            from node_agent.ip.polling import IpDevice
+            from node_agent.ip.polling import Poller
 
-            device: Dispatcher = (carrying := IpDevice(*parts))
-            attend = partial(carrying.attend, transport)
+            poller = Poller(transport)
+            attend = partial(poller.deliver, dispatcher := Dispatcher(*parts, poller.attach))
         else:
-            attend = partial(transport.deliver, device := Dispatcher(*parts))
-        complaint = _play(device, transport, attend, wait_s)
+            attend = partial(transport.deliver, dispatcher := Dispatcher(*parts))
+        complaint = _play(dispatcher, transport, attend, wait_s)
     except Exception:
         import traceback
 
@@ -45,7 +45,7 @@ def serve(
         return 1
     finally:
         transport.close(linger_ms)
-    if device.refused:
+    if dispatcher.refused:
         print(f"bpmesh-agent: {_REFUSED}", file=sys.stderr, flush=True)
         return 2
     if complaint:
@@ -54,15 +54,15 @@ def serve(
 
 
 def _play(
-    device: Dispatcher, transport: Transport, attend: Callable[[], None], wait_s: float
+    dispatcher: Dispatcher, transport: Transport, attend: Callable[[], None], wait_s: float
 ) -> str | None:
-    device.register()
+    dispatcher.register()
     while True:
         attend()
-        if device.stopped:
+        if dispatcher.stopped:
             return None
         if not (alone := transport.seconds_alone()):
-            device.register()
+            dispatcher.register()
         elif transport.ever_connected:
             if alone > ORPHAN_S:
                 return "the coordinator is gone"

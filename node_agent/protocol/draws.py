@@ -1,37 +1,29 @@
-"""Which control frames are lost. A fade lasts a slot, and is a function of the seed."""
+"""Draws that are a function of the seed, so that agents and the air agree without a message.
 
-from collections.abc import Mapping
+They take Python's integers, or unsigned 64-bit ones: in arrays, or compiled by the fast engine.
+"""
+
 from typing import Any
 
-_MASK = 2**64 - 1
+
+def unsigned(value: Any) -> Any:
+    """Modulo 2^64. Compiled, this is a cast."""
+    return value & 0xFFFFFFFFFFFFFFFF
 
 
 def mix(value: Any) -> Any:
-    """One step of SplitMix64, on a number or an array of unsigned ones."""
-    value = (value + 0x9E3779B97F4A7C15) & _MASK
-    value = (value ^ value >> 30) * 0xBF58476D1CE4E5B9 & _MASK
-    value = (value ^ value >> 27) * 0x94D049BB133111EB & _MASK
+    """One step of SplitMix64."""
+    value = unsigned(unsigned(value) + 0x9E3779B97F4A7C15)
+    value = unsigned((value ^ value >> 30) * 0xBF58476D1CE4E5B9)
+    value = unsigned((value ^ value >> 27) * 0x94D049BB133111EB)
     return value ^ value >> 31
 
 
-def slot_key(seed: int, slot: int) -> int:
-    return int(mix(mix(seed) + slot))
+def slot_key(seed: int, slot: int) -> Any:
+    return mix(mix(seed) + unsigned(slot))
 
 
-def draw(key: int, sender: int, receiver: int) -> float:
-    """Uniform in [0, 1). The receiver hears the sender if this is under their chance."""
-    bits: int = mix(mix(key + sender) + receiver) >> 11
-    return bits / 2**53
-
-
-class Unheard:
-    """The peers that one receiver does not hear in one slot."""
-
-    __slots__ = ("_chances", "_key", "_receiver")
-
-    def __init__(self, key: int, receiver: int, chances: Mapping[int, float]) -> None:
-        self._key, self._receiver, self._chances = key, receiver, chances
-
-    def __contains__(self, sender: object) -> bool:
-        assert isinstance(sender, int)
-        return draw(self._key, sender, self._receiver) >= self._chances[sender]
+def is_heard(key: Any, sender: int, receiver: int, chance: float) -> bool:
+    """Whether the sender's control frames reach the receiver, in the slot of this key."""
+    bits = mix(mix(key + unsigned(sender)) + unsigned(receiver)) >> 11
+    return bool(bits / 2.0**53 < chance)

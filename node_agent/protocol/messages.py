@@ -19,6 +19,14 @@ class Record(Struct, array_like=True, frozen=True, gc=False):
     """Encoded as an array: the tag, if any, then the fields in order."""
 
 
+class Datagram(Struct, array_like=True, gc=False):
+    """The content of a real program's packet."""
+
+    content: bytes
+    number: Natural | None = None
+    """Its place in its flow, from when it first leaves its source."""
+
+
 class Packets(Record, frozen=True):
     """The packets of one flow numbered `first` to `first + count - 1`, born in one slot."""
 
@@ -27,12 +35,20 @@ class Packets(Record, frozen=True):
     birth: Natural
     first: Natural
     count: Positive
+    datagrams: list[Datagram] | None = None
+    """Generated traffic has none, and the coordinator never gets any."""
+
+    @property
+    def commodity(self) -> int:
+        """Packets of one commodity share a queue, and an entry in reports."""
+        return self.destination
 
     def part(self, start: int, count: int) -> "Packets":
-        return Packets(self.flow, self.destination, self.birth, self.first + start, count)
+        batch, datagrams = (self.flow, self.destination, self.birth), self.datagrams
+        return Packets(*batch, self.first + start, count, datagrams and datagrams[start:][:count])
 
 
-# Between agents. Slots before 0 are the rounds in which the bias is first computed.
+# What radios would send. Slots before 0 are the rounds in which the bias is first computed.
 
 
 class Distances(Record, frozen=True, tag=1):
@@ -48,51 +64,9 @@ class Distances(Record, frozen=True, tag=1):
     """The sender was away, and needs its neighbors' whole tables."""
 
 
-class Report(Record, frozen=True, tag=2):
-    """To radio neighbors. It is also the hello, which shows that the sender is alive."""
-
-    slot: int
-    sender: Natural
-    queues: dict[Natural, Natural] | None
-    """The levels of the queues that hold packets; None for "some do", under shortest-path."""
-
-
-@final
-class Bid(Record, frozen=True, tag=3):
-    """To the rivals of the sender's bidding links. Is answered by a bid or a pass."""
-
-    slot: int
-    sender: Natural
-    utilities: dict[Natural, Positive]
-    """By the link's target."""
-
-
-class NoBid(Record, frozen=True, tag=4):
-    """The answer to a bid from an agent that has no link in conflict with it."""
-
-    slot: int
-    sender: Natural
-
-
-class Decision(Record, frozen=True, tag=5):
-    """To the rivals that have a lower-ranked link waiting for one of these."""
-
-    slot: int
-    sender: Natural
-    won: Natural | None
-    lost: list[Natural]
-
-
-class Data(Record, frozen=True, tag=6):
-    slot: int
-    sender: Natural
-    packets: list[Packets]
-
-
-# Between agents, under `[control]` only.
-
-
 class StampedDistances(Distances, frozen=True, tag=8):
+    """Where frames can be missed. `neighbors.hellos` explains the stamps."""
+
     stamp: Natural
     follows: Natural
     """The stamp that the sender's routes had before these adverts."""
@@ -100,8 +74,46 @@ class StampedDistances(Distances, frozen=True, tag=8):
     """The neighbors whose whole tables the sender needs."""
 
 
-class StampedReport(Report, frozen=True, tag=9):
-    stamp: Natural
+@final
+class Report(Record, frozen=True, tag=2):
+    """To radio neighbors. It is also the hello, which shows that the sender is alive."""
+
+    slot: int
+    sender: Natural
+    queues: dict[Natural, Natural] | None
+    """The levels of the queues that hold packets; None for "some do", under shortest-path."""
+    stamp: Natural = 0
+
+
+@final
+class Bid(Record, frozen=True, tag=3):
+    """To the rivals of the sender's bidding links. Each answers with its own, or with `NoBid`."""
+
+    slot: int
+    sender: Natural
+    utilities: dict[Natural, Positive]
+    """By the link's target."""
+
+
+@final
+class Decision(Record, frozen=True, tag=5):
+    """To the rivals that have a lower-ranked link waiting for one of these."""
+
+    slot: int
+    sender: Natural
+    won: Natural | None
+    depths: dict[Natural, Positive]
+    """By target, for the link that has won and for those that have lost."""
+
+
+@final
+class Data(Record, frozen=True, tag=6):
+    slot: int
+    sender: Natural
+    packets: list[Packets]
+
+
+# What lockstep needs in the place of a clock. None of it is on the air.
 
 
 @final
@@ -114,64 +126,43 @@ class NoReport(Record, frozen=True, tag=10):
     """The sender holds no packets, and so will not bid."""
 
 
-class TimedDecision(Decision, frozen=True, tag=11):
-    depths: dict[Natural, Positive]
-    """Of the links that won or lost, by target."""
+@final
+class NoBid(Record, frozen=True, tag=4):
+    """The answer to a bid, from an agent that bids for no link in conflict with it."""
+
+    slot: int
+    sender: Natural
 
 
 @final
 class Promise(Record, frozen=True, tag=12):
-    """Where agents sleep, in the place of reports: to radio neighbors, when the last one no longer
-    holds. The sender's next report is in the slot `due`, and the same follows as each hello."""
+    """Where agents sleep, this takes the place of reports until the sender's next promise."""
 
     slot: int
     sender: Natural
-    due: Natural
-    queues: dict[Natural, Natural] | None
-    stamp: Natural
-    to_sleeper: bool
-    """Then it is answered by a pass."""
+    report: Report
+    """It is due in its slot, and again after every `hello_slots`."""
+    to_sleeper: bool = False
+    """The receiver does not get this slot opened, and must answer with a `PromiseAck`."""
 
 
-# Between agents, where programs send real packets.
-
-
-class Datagram(Struct, array_like=True, gc=False):
-    content: bytes
-    number: Natural | None = None
-    """Its place in its flow, from when it first leaves its source."""
-
-
-class Loaded(Packets, frozen=True):
-    datagrams: list[Datagram]
-    """Of the first packets. Those of generated traffic have none."""
-
-    @classmethod
-    def of(cls, packets: Packets, datagrams: list[Datagram]) -> "Loaded":
-        batch = packets.flow, packets.destination, packets.birth
-        return cls(*batch, packets.first, packets.count, datagrams)
-
-    def part(self, start: int, count: int) -> "Loaded":
-        return self.of(Packets.part(self, start, count), self.datagrams[start : start + count])
-
-
-class Cargo(Data, frozen=True, tag=13):
-    packets: list[Loaded]  # type: ignore[assignment]
+@final
+class PromiseAck(Record, frozen=True, tag=13):
+    slot: int
+    sender: Natural
 
 
 PeerMessage = (
     Distances
+    | StampedDistances
     | Report
     | Bid
-    | NoBid
     | Decision
     | Data
-    | StampedDistances
-    | StampedReport
     | NoReport
-    | TimedDecision
+    | NoBid
     | Promise
-    | Cargo
+    | PromiseAck
 )
 
 

@@ -1,7 +1,8 @@
 """The messages from the coordinator to an agent."""
 
+from node_agent.protocol.control import ControlKeys
 from node_agent.protocol.messages import Natural, Packets, Positive, Record
-from node_agent.protocol.rule_names import Backlog, Bias, FromPolicy, Selection
+from node_agent.protocol.rule_names import Backlog, Bias, FromPolicy, Scheduler, Selection
 
 
 class Link(Record, frozen=True):
@@ -15,28 +16,29 @@ class Link(Record, frozen=True):
     """The other nodes that are the source of such a link."""
 
 
-class Protocol(Record, frozen=True):
-    """The keys of `[control]` that a device acts on. None is no limit."""
-
-    bids: Positive | None = None
-    rounds: Positive | None = None
-    hello_slots: Positive = 1
-    tolerance: Natural = 0
-    compact: bool = False
-    reports_may_lack: bool = False
-    """A neighbor that is there may go unheard in a slot."""
-
-
 class ControlLoss(Record, frozen=True):
-    """Which control frames are lost. The radio applies it, and the core never sees it."""
+    """Which control frames are lost. The driver applies it, and the core never sees it."""
 
     seed: Natural
     chances: dict[Natural, float]
     """Of hearing each peer in a slot."""
 
 
+class Surroundings(Record, frozen=True):
+    """All that movement can change for one node."""
+
+    links: list[Link]
+    neighbors: frozenset[Natural]
+    loss: ControlLoss | None = None
+
+    @property
+    def peers(self) -> frozenset[int]:
+        """Everyone that this node may exchange a message with. The relation is symmetric."""
+        return self.neighbors.union(*(link.rivals for link in self.links))
+
+
 class PolicyFile(Record, frozen=True):
-    """Code, which a device runs only if it trusts the coordinator."""
+    """Code, which an agent runs only if it trusts the coordinator."""
 
     name: str
     source: str
@@ -59,32 +61,26 @@ class IpPlan(Record, frozen=True):
 
 
 class Welcome(Record, frozen=True, tag=16):
-    """An identity, and all that the device knows at birth. It replaces any earlier one."""
+    """An identity, and all that the agent knows at birth. It replaces any earlier one."""
 
     node: Natural
-    links: list[Link]
-    neighbors: frozenset[Natural]
-    takes: frozenset[Natural]
-    """The destinations whose packets end here: this node, and the sinks that it is a member of."""
+    around: Surroundings
+    own_destinations: frozenset[Natural]
+    """Those whose packets end here: this node, and the sinks that it is a member of."""
     selection: Selection | FromPolicy
     bias: Bias | FromPolicy
     mean_rate: float
     max_rate: float
     silent_slots: Positive | None
     """A neighbor is given up after so many. None turns healing off."""
-    control: Protocol = Protocol()
-    fading: ControlLoss | None = None
+    control: ControlKeys = ControlKeys()
     buffer: Positive | None = None
     backlog: Backlog | FromPolicy = "length"
+    scheduler: Scheduler = "lgs"
     policy: PolicyFile | None = None
-    host: IpPlan | None = None
+    ip: IpPlan | None = None
     moves: bool = False
-    """Then `neighbors` is for the radio alone, and the core finds out who is there."""
-
-    @property
-    def peers(self) -> frozenset[int]:
-        """Everyone that this node may exchange a message with. The relation is symmetric."""
-        return self.neighbors.union(*(link.rivals for link in self.links))
+    """Then only the driver is told the neighbors, and the core finds out who is there."""
 
 
 class Open(Record, frozen=True, tag=17):
@@ -98,12 +94,12 @@ class Open(Record, frozen=True, tag=17):
     """The radio neighbors from which no report will come, though their bids are heard."""
     addresses: dict[Natural, str | None]
     """The peers' endpoints that are new to this agent; None for one that is gone."""
-    failed: tuple[Natural, ...] = ()
-    """The senders, to or from this node, whose transmission failed in its last slot."""
+    failed: tuple[tuple[Natural, Natural], ...] = ()
+    """The links, to or from this node, whose transmission failed in its last slot."""
 
 
 class Wake(Open, frozen=True, tag=22):
-    """Opens a slot where agents sleep. Its own fields are for the radio alone."""
+    """Opens a slot where agents sleep. Its own fields are for the driver alone."""
 
     slept: Natural = 0
     """The slots that it has slept through, straight after its last one."""
@@ -120,7 +116,7 @@ class PeerLost(Record, frozen=True, tag=18):
 
 
 class Ping(Record, frozen=True, tag=19):
-    """Is answered by a hello."""
+    """The agent answers with its registration."""
 
 
 class Stop(Record, frozen=True, tag=20):
@@ -142,11 +138,9 @@ class GotThrough(Record, frozen=True, tag=23):
 
 
 class Moved(Record, frozen=True, tag=24):
-    """The parts of the welcome that movement has changed. It comes ahead of an `Open`."""
+    """It comes ahead of an `Open`."""
 
-    links: list[Link]
-    neighbors: frozenset[Natural]
-    fading: ControlLoss | None
+    around: Surroundings
     steady: bool
     """The links and their rates are those of the update before."""
 

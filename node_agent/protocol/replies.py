@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from node_agent.protocol.messages import KINDS, Natural, Packets, Positive, Record
+from node_agent.protocol.messages import KINDS, LOCKSTEP, Natural, Packets, Positive, Record
 
 
 class Registration(Record, frozen=True, tag=32):
@@ -16,6 +16,25 @@ class Registration(Record, frozen=True, tag=32):
     """Tells this process from an earlier one of the same name."""
 
 
+class Frame(Record, frozen=True):
+    """A control frame that a radio would have sent."""
+
+    kind: Annotated[int, Meta(ge=0, lt=LOCKSTEP)]
+    minislot: Natural
+    """0 for distances and reports. The scheduler's follow."""
+    size: Natural
+    listeners: frozenset[Natural] = frozenset()
+    """The nodes that it must reach, through relays if need be."""
+
+
+class SleepPlan(Record, frozen=True):
+    alarm: Natural | None
+    """The slot for which the agent must be woken at the latest."""
+    due: Natural
+    stamp: Natural
+    """Of the hellos that it has promised: the slot of the next, and what each carries."""
+
+
 class Done(Record, frozen=True, tag=33):
     """All of the agent's links are decided. It still answers bids and takes data."""
 
@@ -23,13 +42,14 @@ class Done(Record, frozen=True, tag=33):
     backlog: Natural
     """The packets that it held as the slot opened."""
     utilities: dict[Natural, Positive]
+    """Its bid."""
     sent: dict[Natural, list[Packets]]
     """By the target of the link that carried them."""
+    frames: list[Frame]
+    depth: Natural
+    """The mini-slots after the bids until its last link was decided."""
     tally: Annotated[list[Natural], Meta(min_length=2 * len(KINDS), max_length=2 * len(KINDS))]
-    """Messages and bytes of each kind. A pass is counted by the agent that asked for it."""
-    report_bytes: Natural
-    """On the air; 0 without a report."""
-    distances_bytes: Natural
+    """Messages and bytes of each kind, over sockets. Who asks for an answer also counts it."""
     dropped: Natural
     """Bad frames since the last `Done`."""
     gave_up: list[Natural]
@@ -37,17 +57,7 @@ class Done(Record, frozen=True, tag=33):
     """One of its distances changed as this slot opened."""
     settling: bool
     """Its distances may yet change without any further fault."""
-
-
-class Nap(Done, frozen=True, tag=40):
-    """The answer to a wake."""
-
-    alarm: Natural | None
-    """The slot for which it must be woken at the latest."""
-    due: Natural
-    """The slot of its next promised hello."""
-    hello_bytes: Natural
-    """That hello's size, with 0 as its slot number."""
+    sleep: SleepPlan | None = None
 
 
 class Receipt(Record, frozen=True, tag=34):
@@ -57,7 +67,7 @@ class Receipt(Record, frozen=True, tag=34):
 
 
 class PeerLostAck(Record, frozen=True, tag=35):
-    """The answer to a silence: no receipt for that peer's data will follow."""
+    """No receipt for the lost peer's data will follow."""
 
 
 class Crash(Record, frozen=True, tag=36):
@@ -96,7 +106,7 @@ class Waiting(Record, frozen=True, tag=41):
 
 
 class NoDevice(Record, frozen=True, tag=42):
-    """The answer to a welcome with a host plan, from an agent that cannot have a TUN device."""
+    """The answer to a welcome with an `IpPlan`, from an agent that cannot have a TUN device."""
 
     cause: str
 
@@ -104,7 +114,6 @@ class NoDevice(Record, frozen=True, tag=42):
 Reply = (
     Registration
     | Done
-    | Nap
     | Receipt
     | PeerLostAck
     | Crash

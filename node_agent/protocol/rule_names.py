@@ -1,9 +1,10 @@
-"""The names of the routing schemes, which agents and scenarios share."""
+"""The names of the rules and schedulers, which agents and scenarios share."""
 
 from typing import Literal
 
 Selection = Literal["maxu", "exclusive", "shortest-path"]
 Bias = Literal["rate", "uniform", "hops", "none"]
 Backlog = Literal["length", "hol", "sjb", "expq"]
+Scheduler = Literal["lgs"]
 FromPolicy = Literal["policy"]
-"""In the place of any of these: the policy file has the rule."""
+"""In the place of a selection, a bias or a backlog: the policy file has the rule."""

@@ -8,7 +8,7 @@ from node_agent.protocol.messages import Knock, PeerMessage, Record
 from node_agent.protocol.orders import Order
 from node_agent.protocol.replies import Reply
 
-VERSION = 2
+VERSION = 3
 MAX_FRAME = 4 << 20
 """A longer frame is counted and dropped."""
 MAX_BUFFERED = 64 << 20

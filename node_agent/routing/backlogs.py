@@ -1,14 +1,14 @@
-"""Queues that stand for something other than their length, in pressures and reports.
+"""What can stand for a queue in pressures and reports, other than its length.
 
-Each has a backlog G, in 1/1024 of a packet. A packet's age is the number of slots since it joined.
+Each gives a level G, in 1/1024 of a packet. The queues tell it what joins them and, once in each
+slot, what has left: pairs of the slot in which packets had joined, and those packets.
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 
 from node_agent.protocol.messages import Packets
 from node_agent.routing.bias import UNIT
-from node_agent.routing.queues import Queues
 
 AgeRule = Callable[[int, int, int, int], int]
 """Gives G for (destination, length, the head's age, the sum of all ages)."""
@@ -17,63 +17,44 @@ AGE_RULES: dict[str, AgeRule] = {
     "sjb": lambda destination, length, head_age, total_age: UNIT * total_age,
 }
 MOST_GROWN = 2**36
-_PER_SLOT = 1 << 32
 
 
-class AgingQueues(Queues):
-    """The number by which packets are kept in order also tells the slot in which they joined."""
-
-    __slots__ = ("_joined_sums", "_rule")
-    unit = 1
+class ByAge:
+    """A packet's age is the number of slots since it joined."""
 
     def __init__(self, rule: AgeRule) -> None:
-        super().__init__()
         self._rule = rule
         self._joined_sums: Counter[int] = Counter()
 
-    def levels(self, slot: int) -> dict[int, int]:
-        return {
-            destination: self._rule(
-                destination,
-                length,
-                slot - self._queues[destination][0][0] // _PER_SLOT,
-                slot * length - self._joined_sums[destination],
-            )
-            for destination, length in self.lengths.items()
-        }
+    def level(self, slot: int, commodity: int, destination: int, length: int, head: int) -> int:
+        """`head` is the slot in which the first packet joined."""
+        total_age = slot * length - self._joined_sums[commodity]
+        return self._rule(destination, length, slot - head, total_age)
 
-    def after_transmit(self, slot: int) -> None:
-        for joined, packets in self._taken:
-            self._joined_sums[packets.destination] -= joined // _PER_SLOT * packets.count
-        self._taken, self._joined = [], slot * _PER_SLOT
+    def join(self, slot: int, packets: Packets) -> None:
+        self._joined_sums[packets.commodity] += slot * packets.count
 
-    def add(self, packets: Packets) -> None:
-        super().add(packets)
-        self._joined_sums[packets.destination] += self._joined // _PER_SLOT * packets.count
+    def leave(self, gone: Iterable[tuple[int, Packets]], lengths: Mapping[int, int]) -> None:
+        for joined, packets in gone:
+            self._joined_sums[packets.commodity] -= joined * packets.count
 
 
-class GrowingQueues(Queues):
-    """`expq`: a backlog grows by 1% in each slot."""
-
-    __slots__ = ("_levels",)
-    unit = 1
+class Growing:
+    """`expq`: a level grows by 1% in each slot."""
 
     def __init__(self) -> None:
-        super().__init__()
         self._levels: dict[int, int] = {}
 
-    def levels(self, slot: int) -> dict[int, int]:
-        return self._levels
+    def level(self, slot: int, commodity: int, destination: int, length: int, head: int) -> int:
+        return self._levels[commodity]
 
-    def after_transmit(self, slot: int) -> None:
-        before = Counter(self.lengths)
-        for _, packets in self._taken:
-            before[packets.destination] += packets.count
-        left = {to: self._levels[to] * now // before[to] for to, now in self.lengths.items()}
-        self._levels = {to: min(level + level // 100, MOST_GROWN) for to, level in left.items()}
-        self._taken = []
+    def join(self, slot: int, packets: Packets) -> None:
+        commodity = packets.commodity
+        self._levels[commodity] = self._levels.get(commodity, 0) + UNIT * packets.count
 
-    def add(self, packets: Packets) -> None:
-        super().add(packets)
-        destination = packets.destination
-        self._levels[destination] = self._levels.get(destination, 0) + UNIT * packets.count
+    def leave(self, gone: Iterable[tuple[int, Packets]], lengths: Mapping[int, int]) -> None:
+        before = Counter(lengths)
+        for _, packets in gone:
+            before[packets.commodity] += packets.count
+        left = {one: self._levels[one] * now // before[one] for one, now in lengths.items()}
+        self._levels = {one: min(level + level // 100, MOST_GROWN) for one, level in left.items()}

@@ -22,6 +22,8 @@ Adverts are heard during a slot and acted on as the next one opens: news moves o
 from collections.abc import Collection
 from math import inf
 
+from node_agent.protocol.messages import Distances
+
 Advert = tuple[int, int, int | None, int]
 """(destination, sequence number, distance, sequence number wanted)."""
 
@@ -41,8 +43,9 @@ class _Route:
 
 class RouteTable:
     def __init__(
-        self, weights: dict[int, int], takes: Collection[int], biased: bool, healing: bool
+        self, weights: dict[int, int], own: Collection[int], biased: bool, healing: bool
     ) -> None:
+        """`own` are the destinations whose packets end at this node."""
         self.biased = biased
         self.distance: dict[int, int] = {}
         """This node's bias, for each destination that it can reach."""
@@ -53,11 +56,13 @@ class RouteTable:
         """Whether the last `advance` changed a distance."""
         self.has_news = False
         """Whether it changed an advert."""
-        self._takes = takes
+        self.owes_table = False
+        """Whether some neighbor needs all adverts, and not just the changed ones."""
+        self._own = own
         self._weights = weights
-        self._healing = healing
+        self.healing = healing
         self._numbers: dict[int, dict[int, int]] = {target: {} for target in weights}
-        self._routes = {destination: _Route(destination, None) for destination in takes}
+        self._routes = {destination: _Route(destination, None) for destination in own}
         self._stale = set(self._routes)
         self._offers: list[tuple[int, int, int]] = []
         """(destination, distance, next hop), for those without a `_Route`."""
@@ -66,10 +71,12 @@ class RouteTable:
 
     @property
     def settling(self) -> bool:
-        return self._has_heard or bool(self._stale or self._waited)
+        return self._has_heard or self.owes_table or bool(self._stale or self._waited)
 
-    def hear(self, neighbor: int, adverts: Collection[Advert], whole: bool) -> None:
-        if whole and self._healing:
+    def hear(self, message: Distances) -> None:
+        neighbor, adverts = message.sender, message.adverts
+        self.owes_table |= message.asking
+        if message.whole and self.healing:
             self.forget(neighbor)
         self._has_heard |= bool(adverts)
         heard = self.heard.get(neighbor)  # None where the only link is the one towards us.
@@ -88,7 +95,7 @@ class RouteTable:
                 continue
             if distance is None:
                 heard.pop(destination, None)
-            elif self._healing or distance < heard.get(destination, inf):
+            elif self.healing or distance < heard.get(destination, inf):
                 heard[destination] = distance
                 self._numbers[neighbor][destination] = number
 
@@ -112,11 +119,12 @@ class RouteTable:
         self.forget(target)
         del self._weights[target], self._numbers[target], self.heard[target]
 
-    def advance(self, whole: bool) -> list[Advert]:
-        """Act on what was heard. Returns the adverts that changed or, if `whole`, all of them."""
+    def advance(self, was_away: bool) -> tuple[list[Advert], bool]:
+        """Act on what was heard. Returns the adverts to send, and whether they are all of them."""
         self.rerouted = self.has_news = False
-        if not (whole or self.settling):
-            return []
+        if not (was_away or self.settling):
+            return [], False
+        whole, self.owes_table = was_away or self.owes_table, False
         changed = self._take_offers()
         self.rerouted, self._has_heard = bool(changed), False
         for destination in self._waited:
@@ -137,7 +145,7 @@ class RouteTable:
         if whole:
             changed = [(d, 0, far, 0) for d, far in self.distance.items() if d not in self._routes]
             changed += [route.advert for route in self._routes.values() if route.advert]
-        return changed
+        return changed, whole
 
     def _reconsider(self, destination: int) -> _Route:
         self._stale.add(destination)
@@ -161,7 +169,7 @@ class RouteTable:
         return list(nearer.values())
 
     def _choose(self, destination: int, route: _Route) -> None:
-        if destination in self._takes:
+        if destination in self._own:
             route.number = route.wanted
             self.distance[destination] = 0
             return

@@ -38,10 +38,10 @@ class Policy:
         """In the place of a selection rule."""
         if not (found := candidates(link)):
             return Offer(0, [])
-        queued = [link.queues[destination] for _, destination in found]
+        queued = [link.queues[commodity] for _, commodity in found]
         utility, send = self.select(link.target, link.rate, queued, [-minus for minus, _ in found])
         shares = zip(found, send, strict=True)
-        return Offer(utility, [([to], packets) for (_, to), packets in shares if packets])
+        return Offer(utility, [([one], packets) for (_, one), packets in shares if packets])
 
     def select(
         self, target: int, rate: int, queued: Sequence[int], pressure: Sequence[int]

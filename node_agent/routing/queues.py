@@ -1,70 +1,89 @@
-"""One first-in-first-out queue per destination."""
+"""One first-in-first-out queue per commodity."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from node_agent.protocol.messages import Packets
+from node_agent.routing.backlogs import ByAge, Growing
 from node_agent.routing.bias import UNIT
+
+_Entry = tuple[int, int, Packets]
+"""(its place in the order of all that have joined, the slot in which it joined, the packets)."""
 
 
 class Queues:
-    __slots__ = ("_joined", "_queues", "_taken", "lengths")
-    unit = UNIT
-    """What a level counts in."""
-
-    def __init__(self) -> None:
+    def __init__(self, backlog: ByAge | Growing | None = None) -> None:
+        """Without a `backlog`, a queue stands for its length."""
         self.lengths: dict[int, int] = {}
-        """By destination, for the queues that hold packets."""
-        self._queues: dict[int, deque[tuple[int, Packets]]] = {}
+        """By commodity, for the queues that hold packets."""
+        self.destinations: dict[int, int] = {}
+        """Of each commodity that has been here."""
+        self.unit = UNIT if backlog is None else 1
+        """What a level counts in."""
+        self._backlog = backlog
+        self._queues: dict[int, deque[_Entry]] = {}
         self._joined = 0
-        self._taken: list[tuple[int, Packets]] = []
+        self._in_flight: list[tuple[int, _Entry]] = []
+        """What was taken in this slot, each with the target of its link."""
 
     def levels(self, slot: int) -> dict[int, int]:
         """What stands for each queue in pressures and reports."""
-        return self.lengths
+        if self._backlog is None:
+            return self.lengths
+        return {
+            one: self._backlog.level(slot, one, self.destinations[one], length, joined)
+            for one, length in self.lengths.items()
+            for _, joined, _ in [self._queues[one][0]]
+        }
 
-    def after_transmit(self, slot: int) -> None:
-        """What was taken in this slot is gone for good, and nothing has joined yet."""
-
-    def add(self, packets: Packets) -> None:
+    def add(self, slot: int, packets: Packets) -> None:
         self._joined += 1
-        self._lengthen(packets).append((self._joined, packets))
+        self._lengthen(packets).append((self._joined, slot, packets))
+        if self._backlog is not None:
+            self._backlog.join(slot, packets)
 
-    def take(self, shares: Iterable[tuple[Iterable[int], int]]) -> list[Packets]:
-        """For each (destinations, count), remove the packets for them that have been here longest.
+    def take(self, target: int, shares: Iterable[tuple[Iterable[int], int]]) -> list[Packets]:
+        """For each (commodities, count), remove their packets that have been here longest.
 
-        Several destinations so behave as the one FIFO of their next hop, and their packets follow
+        Several commodities so behave as the one FIFO of their next hop, and their packets follow
         when the next hop changes.
         """
-        self._taken = taken = []
-        for destinations, count in shares:
-            heads = {destination: self._queues[destination][0][0] for destination in destinations}
+        taken = []
+        for commodities, count in shares:
+            heads = {commodity: self._queues[commodity][0][0] for commodity in commodities}
             while count:
-                destination = min(heads, key=heads.__getitem__)
-                queue = self._queues[destination]
-                joined, packets = queue.popleft()
+                commodity = min(heads, key=heads.__getitem__)
+                queue = self._queues[commodity]
+                place, joined, packets = queue.popleft()
                 if packets.count > count:
-                    queue.appendleft((joined, packets.part(count, packets.count - count)))
+                    queue.appendleft((place, joined, packets.part(count, packets.count - count)))
                     packets = packets.part(0, count)
-                taken.append((joined, packets))
+                taken.append(packets)
+                self._in_flight.append((target, (place, joined, packets)))
                 count -= packets.count
                 if queue:
-                    heads[destination] = queue[0][0]
-                    self.lengths[destination] -= packets.count
+                    heads[commodity] = queue[0][0]
+                    self.lengths[commodity] -= packets.count
                 else:
-                    del heads[destination], self._queues[destination], self.lengths[destination]
-        return [packets for _, packets in taken]
+                    del heads[commodity], self._queues[commodity], self.lengths[commodity]
+        return taken
 
-    def put_back(self) -> None:
-        """Undo the last `take`."""
-        while self._taken:
-            entry = self._taken.pop()
-            self._lengthen(entry[1]).appendleft(entry)
+    def settle(self, failed: Container[int]) -> None:
+        """What was taken for these targets returns to the heads of its queues. The rest is gone."""
+        gone = []
+        while self._in_flight:
+            target, entry = self._in_flight.pop()
+            if target in failed:
+                self._lengthen(entry[2]).appendleft(entry)
+            else:
+                gone.append(entry[1:])
+        if self._backlog is not None:
+            self._backlog.leave(gone, self.lengths)
 
-    def _lengthen(self, packets: Packets) -> deque[tuple[int, Packets]]:
-        destination = packets.destination
-        if destination not in self.lengths:
-            self.lengths[destination] = 0
-            self._queues[destination] = deque()
-        self.lengths[destination] += packets.count
-        return self._queues[destination]
+    def _lengthen(self, packets: Packets) -> deque[_Entry]:
+        commodity = packets.commodity
+        if commodity not in self.lengths:
+            self.lengths[commodity], self._queues[commodity] = 0, deque()
+            self.destinations[commodity] = packets.destination
+        self.lengths[commodity] += packets.count
+        return self._queues[commodity]

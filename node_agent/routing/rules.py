@@ -1,10 +1,10 @@
-"""A device's three routing rules: each is built in, or is the policy's."""
+"""An agent's three routing rules: each is built in, or is the policy's."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 from node_agent.protocol.orders import Link, Welcome
-from node_agent.routing.backlogs import AGE_RULES, AgingQueues, GrowingQueues
+from node_agent.routing.backlogs import AGE_RULES, ByAge, Growing
 from node_agent.routing.bias import link_weight
 from node_agent.routing.queues import Queues
 from node_agent.routing.selection import RULES, LinkState, Offer
@@ -32,7 +32,7 @@ def make_rules(welcome: Welcome) -> Rules:
         return link_weight(welcome.bias, link.rate, *rates)
 
     if policy and welcome.backlog == "policy":
-        return Rules(select, weigh, AgingQueues(policy.backlog))
+        return Rules(select, weigh, Queues(ByAge(policy.backlog)))
     if welcome.backlog in AGE_RULES:
-        return Rules(select, weigh, AgingQueues(AGE_RULES[welcome.backlog]))
-    return Rules(select, weigh, GrowingQueues() if welcome.backlog == "expq" else Queues())
+        return Rules(select, weigh, Queues(ByAge(AGE_RULES[welcome.backlog])))
+    return Rules(select, weigh, Queues(Growing() if welcome.backlog == "expq" else None))

@@ -1,4 +1,4 @@
-"""The paper's steps 1 and 2: what one link would send, and its utility (the start of step 3)."""
+"""The paper's steps 1 and 2: what one link would send, and its utility for step 3."""
 
 from collections.abc import Callable, Mapping
 
@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from node_agent.routing.distances import RouteTable
 
-Lengths = Mapping[int, int]
+ByCommodity = Mapping[int, int]
 
 
 class LinkState(Struct, frozen=True, gc=False):
@@ -14,9 +14,10 @@ class LinkState(Struct, frozen=True, gc=False):
 
     target: int
     rate: int
-    queues: Lengths
-    levels: Lengths
-    target_levels: Lengths
+    queues: ByCommodity
+    destinations: ByCommodity
+    levels: ByCommodity
+    target_levels: ByCommodity
     unit: int
     """A queue's level × this is its part of the pressure. By default the level is its length."""
     routes: RouteTable
@@ -25,21 +26,21 @@ class LinkState(Struct, frozen=True, gc=False):
 class Offer(Struct, frozen=True, gc=False):
     utility: int
     shares: list[tuple[list[int], int]]
-    """The link's rate as it is shared out: (destinations that form one FIFO, packets)."""
+    """The link's rate as it is shared out: (commodities that form one FIFO, packets)."""
 
 
 def candidates(link: LinkState) -> list[tuple[int, int]]:
-    """Step 1: the commodities with packets and positive pressure, as (-pressure, destination)."""
+    """Step 1: the commodities with packets and positive pressure, as (-pressure, commodity)."""
     here, there = link.routes.distance, link.routes.heard[link.target]
     biased, unit, target_level = link.routes.biased, link.unit, link.target_levels.get
-    found = []
-    for destination, level in link.levels.items():
-        if destination in here and destination in there:
-            pressure = unit * (level - target_level(destination, 0))
+    found, destinations = [], link.destinations
+    for commodity, level in link.levels.items():
+        if (destination := destinations[commodity]) in here and destination in there:
+            pressure = unit * (level - target_level(commodity, 0))
             if biased:
                 pressure += here[destination] - there[destination]
             if pressure > 0:
-                found.append((-pressure, destination))
+                found.append((-pressure, commodity))
     found.sort()
     return found
 
@@ -47,13 +48,13 @@ def candidates(link: LinkState) -> list[tuple[int, int]]:
 def _allocate(link: LinkState, commodities: list[tuple[int, int]]) -> Offer:
     """Step 2: each commodity in turn gets what it can use of the residual rate."""
     residual, utility, shares = link.rate, 0, []
-    for negative_pressure, destination in commodities:
+    for negative_pressure, commodity in commodities:
         if not residual:
             break
-        packets = min(residual, link.queues[destination])
+        packets = min(residual, link.queues[commodity])
         residual -= packets
         utility -= packets * negative_pressure
-        shares.append(([destination], packets))
+        shares.append(([commodity], packets))
     return Offer(utility, shares)
 
 
@@ -67,8 +68,8 @@ def exclusive(link: LinkState) -> Offer:
 
 def shortest_path(link: LinkState) -> Offer:
     next_hop = link.routes.next_hop.get
-    routed = [destination for destination in link.queues if next_hop(destination) == link.target]
-    waiting = sum(link.queues[destination] for destination in routed)
+    routed = [one for one in link.queues if next_hop(link.destinations[one]) == link.target]
+    waiting = sum(link.queues[commodity] for commodity in routed)
     packets = min(link.rate, waiting)
     return Offer(packets * waiting, [(routed, packets)])
 

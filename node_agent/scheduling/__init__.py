@@ -1,1 +1,41 @@
-"""Step 3: which links send. Each scheduler has one file."""
+"""The paper's step 3: which links send. Each scheduler has one file, and this interface."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Protocol
+
+from node_agent.protocol.messages import Decision
+from node_agent.protocol.orders import Link
+from node_agent.protocol.replies import Frame
+
+Announce = Callable[[Decision, Collection[int] | None], None]
+"""Takes a decision, and the rivals that are known to wait for it; None if any may."""
+
+
+class Contest(Protocol):
+    """One agent's part in one slot's schedule."""
+
+    bid: dict[int, int]
+    """The links that take part, by target, each with the number by which rivals rank it."""
+    decided: bool
+    winners: list[int]
+    """The targets of the links that send."""
+
+    def hear_bids(self, bids: Mapping[int, dict[int, int]]) -> None:
+        """Called once, with all that were heard in this slot, by rival."""
+
+    def hear_decision(self, decision: Decision) -> None:
+        """It may come before the bids."""
+
+    def give_up(self) -> None:
+        """A rival fell silent, and may have sent: the undecided links lose."""
+
+    def on_air(self) -> tuple[list[Frame], int]:
+        """Once it is decided: the frames that a radio would have sent, and `Done.depth`."""
+
+
+Scheduler = Callable[[int, Mapping[int, Link], dict[int, int], Announce], Contest]
+"""Opens the contest of a slot, for an agent's links and the utilities of those that have one."""
+
+
+def rivals_of(links: Mapping[int, Link], targets: Iterable[int]) -> frozenset[int]:
+    return frozenset().union(*[links[target].rivals for target in targets])

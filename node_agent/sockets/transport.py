@@ -78,18 +78,18 @@ class Transport:
             else:
                 send_part(socket, frame)
 
-    def deliver(self, device: Dispatcher, once: bool = False) -> None:
-        """Hand frames to the device until it stops, or until none has come for `IDLE_MS`."""
+    def deliver(self, dispatcher: Dispatcher, once: bool = False) -> None:
+        """Hand frames to the dispatcher until it stops, or until none has come for `IDLE_MS`."""
         socket, familiar, coordinator = self._socket, self._familiar, self._coordinator_connection
-        from_peer = device.from_peer
+        from_peer = dispatcher.from_peer
         while True:
             try:
                 connection = receive_part(socket)
             except zmq.Again:
                 return
             if connection == coordinator:
-                device.from_coordinator(receive_part(socket))
-                if device.stopped:
+                dispatcher.from_coordinator(receive_part(socket))
+                if dispatcher.stopped:
                     return
             elif connection in familiar:
                 from_peer(receive_part(socket))

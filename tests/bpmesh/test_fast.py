@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tracemalloc
 from collections import Counter
+from itertools import combinations
 
 import numba
 import numpy as np
@@ -17,10 +18,11 @@ from hypothesis import strategies as st
 import bpmesh
 from bpmesh.engines import prepare
 from bpmesh.fast import run_fast, simulation
-from bpmesh.fast.conflicts import count_conflicts
 from coordinator.measure.observer import Observer
 from coordinator.results.recorder import Recorder
-from coordinator.world.channels.shadowing import Shadowing
+from coordinator.world.air.arrays import make_ether
+from coordinator.world.air.channels.shadowing import Shadowing
+from coordinator.world.air.collisions import judge
 from tests.support import CASES, assert_as_expected, expected_cases, rows, wait_for
 
 SCHEMES = [
@@ -121,20 +123,24 @@ def test_memory_does_not_grow_with_the_slots():
     assert peak(500_000) < 1.3 * peak(100_000)
 
 
+compiled_judge = numba.njit(judge)
+
+
 @given(st.integers(0, 1000))
-def test_the_audit_counts_each_pair_of_conflicting_links_once(seed):
+def test_the_air_fails_and_counts_each_pair_of_conflicting_links_plain_or_compiled(seed):
     world = prepare(bpmesh.Scenario(seed=seed), "fast")
-    rng, links = np.random.default_rng(seed), list(world.mesh.link_index)
-    sent = sorted(
-        {(slot, *links[i]) for slot in range(3) for i in rng.integers(len(links), size=6)}
-    )
-    pairs = sum(
-        one[0] == other[0] and not world.near.zone(*one[1:]).isdisjoint(other[1:])
-        for place, one in enumerate(sent)
-        for other in sent[:place]
-    )
-    table = np.array([(*link, destination, 1) for link in sent for destination in (0, 1)])
-    assert count_conflicts(table, world.near.first, world.near.node) == pairs
+    rng, ends = np.random.default_rng(seed), list(world.mesh.link_index)
+    ether = make_ether(world.mesh, world.near)
+    for slot, function in enumerate([judge, compiled_judge] * 2):
+        links = np.unique(rng.integers(len(ends), size=6))
+        pairs = [
+            (one, other)
+            for one, other in combinations(links, 2)
+            if not world.near.zone(*ends[one]).isdisjoint(ends[other])
+        ]
+        failed = np.zeros_like(links)
+        assert function(ether, None, slot, links, links + 1, failed) == len(pairs)
+        assert set(links[failed > 0]) == set().union(*pairs)
 
 
 @pytest.mark.parametrize(
@@ -170,15 +176,16 @@ def test_an_interrupt_within_a_block_saves_whole_slots(tmp_path, monkeypatch):
         def finished(self, summary):
             self.status = summary.status
 
-    def audit_and_interrupt(sent, *nearness):
-        if len(sent):
+    def advance_and_interrupt(*arguments):
+        if done := advance(*arguments):
             signal.raise_signal(signal.SIGINT)
-        return count_conflicts(sent, *nearness)
+        return done
 
+    advance = simulation.advance
     scenario = bpmesh.Scenario(slots=10**7, traffic={"model": "streaming"})
     world, watcher = prepare(scenario, "fast"), Watcher()
     with monkeypatch.context() as patch:
-        patch.setattr(simulation, "count_conflicts", audit_and_interrupt)
+        patch.setattr(simulation, "advance", advance_and_interrupt)
         with pytest.raises(KeyboardInterrupt):
             run_fast(world, Recorder(world, "fast", tmp_path, False), [watcher])
     saved = bpmesh.Result.load(tmp_path)

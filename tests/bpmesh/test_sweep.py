@@ -20,7 +20,7 @@ from bpmesh.studies.runner import run_study
 from bpmesh.studies.study_file import read_study
 from bpmesh.studies.worker import Batch, Reply, run_batch
 from coordinator.results.summary import installed_versions
-from node_agent.scheduling.lgs import Contest
+from node_agent.scheduling.lgs import Lgs
 from tests.support import BPMESH, CASES, ROOT, command, rows, wait_for
 
 STUDY = """
@@ -362,8 +362,8 @@ def test_a_policy_travels_to_the_workers_as_one_more_scheme(tmp_path, cluster):
 
 
 def test_a_run_with_conflicts_is_a_failed_one(monkeypatch):
-    hear = Contest.hear_bids
-    monkeypatch.setattr(Contest, "hear_bids", lambda self, _: hear(self, {}))
+    hear = Lgs.hear_bids
+    monkeypatch.setattr(Lgs, "hear_bids", lambda self, _: hear(self, {}))
     keys = {"slots": 20, "traffic": {"model": "streaming", "rate": 3}}
     runs = [(RunKey(0, 0, 1), keys)]
     batch = Batch(engine="memory", runs=runs, inputs={}, versions=installed_versions())

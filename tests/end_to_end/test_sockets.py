@@ -168,7 +168,7 @@ def test_bad_frames_are_counted_and_dropped(start_agent, tmp_path_factory):
         # Well-formed, but from a stranger.
         [wire.encode(Stop())],
         [wire.encode(Open(99, [], [], [], [], {}))],
-        [wire.encode(Done(3, 0, {}, {}, [0] * 10, 0, 0, 0, [], False, False))],
+        [wire.encode(Done(3, 0, {}, {}, [], 0, [0] * 10, 0, [], False, False))],
     ]
 
     def send_junk(record):

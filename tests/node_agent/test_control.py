@@ -1,6 +1,7 @@
 """The control channel: the agents against the fast engine, and under faults and loss."""
 
 import json
+import math
 import random
 
 import pytest
@@ -11,9 +12,10 @@ import bpmesh
 from bpmesh.engines import execute, make_launcher
 from coordinator.launchers.memory import MemoryLauncher
 from node_agent.driver.dispatcher import Dispatcher
-from node_agent.protocol import draws as fading
+from node_agent.protocol import draws
+from node_agent.protocol.control import ControlKeys
 from node_agent.protocol.messages import Bid, Decision, Distances, NoBid, NoReport, Packets, Report
-from node_agent.protocol.orders import ControlLoss, Link, Open, Protocol, Welcome
+from node_agent.protocol.orders import ControlLoss, Link, Open, Surroundings, Welcome
 from node_agent.protocol.replies import Registration
 from node_agent.protocol.wire import decode_peer_message, decode_reply, encode
 from node_agent.scheduling import lgs
@@ -53,7 +55,9 @@ def random_world(seed, slots, most_nodes=20, **control):
 
 
 def test_the_draw_that_the_model_gives():
-    assert fading.draw(fading.slot_key(1, 0), 0, 1) == 0.7778579078492538
+    key, draw = draws.slot_key(1, 0), 0.7778579078492538
+    assert not draws.is_heard(key, 0, 1, draw)
+    assert draws.is_heard(key, 0, 1, math.nextafter(draw, 1))
 
 
 @settings(max_examples=120)
@@ -146,8 +150,8 @@ def test_a_dead_neighbor_is_found_by_failures_and_missed_hellos(tmp_path):
 
 
 def test_a_scheduler_that_ignores_what_it_heard_is_caught_under_loss(monkeypatch):
-    hear = lgs.Contest.hear_bids
-    monkeypatch.setattr(lgs.Contest, "hear_bids", lambda self, _: hear(self, {}))
+    hear = lgs.Lgs.hear_bids
+    monkeypatch.setattr(lgs.Lgs, "hear_bids", lambda self, _: hear(self, {}))
     world = world_of(slots=20, traffic={"model": "streaming", "rate": 3}, control={"loss": 0.1})
     assert Watch(MemoryLauncher()).run(world).summary.conflicts > 0
 
@@ -169,13 +173,8 @@ def frames_of_node_0(chance, frames_of_node_2):
     """Node 0 has packets for node 1, and a second neighbor that it hears with this chance."""
     everyone = frozenset({0, 1, 2})
     links = [Link(target, 10.0, everyone, everyone - {0}) for target in (1, 2)]
-    protocol, losses = (
-        Protocol(hello_slots=2, reports_may_lack=True),
-        ControlLoss(1, {1: 1.0, 2: chance}),
-    )
-    welcome = Welcome(
-        0, links, everyone - {0}, frozenset(), "maxu", "hops", 10, 10, 2, protocol, losses
-    )
+    around = Surroundings(links, everyone - {0}, ControlLoss(1, {1: 1.0, 2: chance}))
+    welcome = Welcome(0, around, frozenset(), "maxu", "hops", 10, 10, 2, ControlKeys(hello_slots=2))
     device = Dispatcher(Registration("a", "a", 1), aerial := Aerial())
     device.from_coordinator(encode(welcome))
     for slot in range(-2, 8):
@@ -194,7 +193,12 @@ def frames_of_node_0(chance, frames_of_node_2):
 def test_a_core_cannot_tell_a_lost_frame_from_one_never_sent():
     def busy(slot):
         news = Distances(slot, 2, [(1, 0, 1024 + slot, 0)], False, False)
-        return [news, Report(slot, 2, {1: 99}), Bid(slot, 2, {1: 10**9}), Decision(slot, 2, 1, [])]
+        return [
+            news,
+            Report(slot, 2, {1: 99}),
+            Bid(slot, 2, {1: 10**9}),
+            Decision(slot, 2, 1, {1: 1}),
+        ]
 
     lost, heard = frames_of_node_0(0.0, busy), frames_of_node_0(1.0, busy)
     assert lost == frames_of_node_0(1.0, lambda slot: [NoReport(slot, 2, True)])

@@ -4,6 +4,7 @@ import os
 import random
 import signal
 from collections import Counter
+from unittest.mock import patch
 
 import pytest
 from hypothesis import given, settings
@@ -14,6 +15,7 @@ from bpmesh.engines import execute, make_launcher
 from coordinator.launchers.memory import MemoryLauncher
 from coordinator.lockstep.steering import Steering
 from coordinator.measure.observer import Observer
+from node_agent.protocol.control import ControlKeys
 from node_agent.protocol.orders import Wake
 from node_agent.protocol.wire import decode_order
 from tests.meshes import (
@@ -56,9 +58,9 @@ def quiet_world(seed, slots):
 
 
 def all_awake(world):
-    """The same keys, under the protocol whose agents never sleep."""
-    keys = world.scenario.control.filled_in() | {"protocol": "paper"}
-    return with_keys(world, {"control": keys})
+    """The result of the same scenario, with agents that never sleep."""
+    with patch.object(ControlKeys, "lets_sleep", False):
+        return execute(world, MemoryLauncher(), keep=True)
 
 
 def assert_same(result, other):
@@ -84,7 +86,7 @@ def test_with_faults_sleepers_give_what_waking_agents_give(seed):
     world = quiet_world(seed, 160)
     world = with_keys(world, {"faults": random_faults(world, random.Random(seed), 130)[:12]})
     sleeping = execute(world, Unruly(seed), keep=True)
-    waking = execute(all_awake(world), MemoryLauncher(), keep=True)
+    waking = all_awake(world)
     assert_same(sleeping, waking)
     for table in ("faults", "events"):
         assert sleeping.table(table) == waking.table(table)
@@ -103,14 +105,15 @@ LINE = {
 }
 
 
-def test_nodes_far_from_the_traffic_hear_next_to_nothing():
+@pytest.mark.parametrize("control", [{"protocol": "lean"}, {"hello_slots": 10}])
+def test_nodes_far_from_the_traffic_hear_next_to_nothing(control):
     class Counting(MemoryLauncher):
         def send(self, connection, frame):
             wakes[connection.decode()] += isinstance(decode_order(frame), Wake)
             return super().send(connection, frame)
 
     wakes, watch = Counter(), Watch(Counting())
-    watch.run(world_of(slots=300, **LINE))
+    watch.run(world_of(slots=300, **LINE | {"control": control}))
     assert wakes[watch.names[0]] > 100
     assert max(wakes[watch.names[node]] for node in range(6, 30)) <= 1 + 300 // 30
 

@@ -94,10 +94,10 @@ lengths = st.dictionaries(st.integers(2, 9), st.integers(1, 50))
 )
 def test_maxu_is_worth_at_least_exclusive(here, there, rate, biases):
     """The paper's Theorem 1, link by link."""
-    routes = RouteTable({1: 1024}, takes=(), biased=True, healing=True)
+    routes = RouteTable({1: 1024}, own=(), biased=True, healing=True)
     routes.distance.update(enumerate(biases[:8], 2))
     routes.heard[1].update(enumerate(biases[8:], 2))
-    link = selection.LinkState(1, rate, here, here, there, 1024, routes)
+    link = selection.LinkState(1, rate, here, {one: one for one in here}, here, there, 1024, routes)
     shared, alone = selection.maxu(link), selection.exclusive(link)
     assert shared.utility >= alone.utility
     assert shared.shares[:1] == alone.shares
@@ -107,31 +107,44 @@ def test_maxu_is_worth_at_least_exclusive(here, there, rate, biases):
 def test_queues_of_one_next_hop_leave_in_order_of_arrival():
     queues = Queues()
     for packets in (Packets(0, 7, 0, 0, 2), Packets(1, 8, 0, 0, 3), Packets(0, 7, 1, 2, 4)):
-        queues.add(packets)
-    assert queues.take([([7, 8], 6)]) == [
+        queues.add(packets.birth, packets)
+    assert queues.take(1, [([7, 8], 6)]) == [
         Packets(0, 7, 0, 0, 2),
         Packets(1, 8, 0, 0, 3),
         Packets(0, 7, 1, 2, 1),
     ]
     assert queues.lengths == {7: 3}
-    assert queues.take([([7], 3)]) == [Packets(0, 7, 1, 3, 3)]
+    assert queues.take(1, [([7], 3)]) == [Packets(0, 7, 1, 3, 3)]
+
+
+def test_of_several_links_only_those_that_fail_give_their_packets_back():
+    queues = Queues()
+    queues.add(0, Packets(0, 7, 0, 0, 9))
+    for target in (1, 2, 3):
+        queues.take(target, [([7], 2)])
+    queues.settle(failed=[1, 3])
+    assert [(one.first, one.count) for one in queues.take(1, [([7], 7)])] == [
+        (0, 2),
+        (4, 2),
+        (6, 3),
+    ]
 
 
 BUSY = {"slots": 30, "traffic": {"model": "streaming", "rate": 3}}
 
 
 def test_a_scheduler_that_ignores_its_rivals_is_caught(monkeypatch):
-    hear = lgs.Contest.hear_bids
-    monkeypatch.setattr(lgs.Contest, "hear_bids", lambda self, _: hear(self, {}))
+    hear = lgs.Lgs.hear_bids
+    monkeypatch.setattr(lgs.Lgs, "hear_bids", lambda self, _: hear(self, {}))
     assert Watch(MemoryLauncher()).run(world_of(**BUSY)).summary.conflicts > 0
 
 
 def test_an_agent_that_copies_packets_is_caught(monkeypatch):
     take = Queues.take
 
-    def copying(self, shares):
-        taken = take(self, shares)
-        self.add(taken[0])
+    def copying(self, target, shares):
+        taken = take(self, target, shares)
+        self.add(0, taken[0])
         return taken
 
     monkeypatch.setattr(Queues, "take", copying)

@@ -1,1 +1,1 @@
-"""The slot loop under `[control]`, which also meters the air."""
+"""What `[control]` adds to a slot: reports that are rare or lost, and the meter of the air."""

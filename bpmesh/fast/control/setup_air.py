@@ -7,6 +7,7 @@ from bpmesh.fast.bias import UNIT
 from coordinator.lockstep.provisioning import setup_slots
 from coordinator.world.mesh import Ints
 from coordinator.world.world import World
+from node_agent.protocol.sizes import packed_length, packed_number, packed_opening
 
 _UNKNOWN = 2**62
 
@@ -29,10 +30,10 @@ def setup_air(world: World, net: Network) -> Ints:
         if not (senders := sent.any(axis=1) | (round_ < 2)).any():
             break
         # An advert is a list of the destination, two zeros, and the distance or nil.
-        adverts = 3 + _size(net.destination) + np.where(distance < _UNKNOWN, _size(distance), 1)
-        count = sent.sum(axis=1)
-        size = (adverts * sent).sum(axis=1) + 1 + 2 * (count >= 16) + 2 * (count >= 2**16)
-        size += 5 + _size(np.arange(nodes)) + 1 + (slot < -32) + (slot < -128)
+        far = np.where(distance < _UNKNOWN, packed_number(distance), 1)
+        adverts = 3 + packed_number(net.destination) + far
+        size = (adverts * sent).sum(axis=1) + packed_length(sent.sum(axis=1))
+        size += packed_opening(slot, np.arange(nodes)) + 2  # The message ends with two flags.
         totals[senders, 0] += 1
         totals[senders, 1] += size[senders] + world.scenario.overhead.header_bytes
 
@@ -41,9 +42,3 @@ def setup_air(world: World, net: Network) -> Ints:
         named = known | np.logical_or.reduceat(known[neighbors], first_neighbor)
         distance, known, changed = nearer, named, (nearer != distance) | (named != known)
     return totals
-
-
-def _size(values: Ints) -> Ints:
-    """As MessagePack."""
-    sizes = np.array([1, 2, 3, 5, 9])
-    return sizes[np.searchsorted([2**7, 2**8, 2**16, 2**32], values, side="right")]

@@ -9,7 +9,7 @@ import numpy as np
 
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError
-from coordinator.world.interference import Nearness, nearness
+from coordinator.world.air.interference import Nearness, nearness
 from coordinator.world.mesh import Floats, Mesh
 from coordinator.world.mobility.rates import MovingRates, pair_rates, rate_scale
 from coordinator.world.mobility.trace import Trace
@@ -56,8 +56,8 @@ class Motion:
         interference = self.scenario.interference
         return nearness(mesh, interference, interference.range * _MEDIAN_LINK * self.radio_range)
 
-    def rates(self, mesh: Mesh) -> MovingRates:
-        return MovingRates(mesh, self.scenario.channel, self.radio_range, self.scenario.seed)
+    def rates(self) -> MovingRates:
+        return MovingRates(self.scenario.channel, self.radio_range, self.scenario.seed)
 
     @cached_property
     def rate_scale(self) -> tuple[float, float, float]:

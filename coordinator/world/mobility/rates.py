@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from coordinator.world.channels import Draws, pathloss
-from coordinator.world.channels.shadowing import Shadowing
+from coordinator.world.air.channels import Draws, pathloss
+from coordinator.world.air.channels.shadowing import Shadowing
 from coordinator.world.mesh import Floats, Ints, Mesh
 from coordinator.world.random_streams import Stream
 from coordinator.world.scenario import Channel
@@ -32,23 +32,19 @@ def rate_scale(channel: Channel) -> tuple[float, float, float]:
 class MovingRates:
     """Real-time rates. Under `pathloss` a link keeps its shadowing for as long as it lasts."""
 
-    def __init__(self, mesh: Mesh, channel: Channel, radio_range: float, seed: int) -> None:
+    def __init__(self, channel: Channel, radio_range: float, seed: int) -> None:
         self._channel, self._range, self._rng = channel, radio_range, Stream.CHANNEL.of(seed)
         self._pairs: Ints = np.empty(0, dtype=np.int64)
-        self._draws: Draws | None = None
-        self.move(mesh)
+        self._last: pathloss.Pathloss | None = None
 
-    def move(self, mesh: Mesh) -> None:
+    def on(self, mesh: Mesh) -> Draws:
+        """The rates from now on, until the next call."""
         if self._channel.model != "pathloss":
-            self._draws = Shadowing(mesh, self._channel, self._rng)
-            return
-        pairs, old = mesh.undirected[0] @ np.array([mesh.nodes, 1], np.int64), self._draws
-        self._draws = new = pathloss.Pathloss(mesh, self._channel, self._rng, self._range)
-        if isinstance(old, pathloss.Pathloss):
+            return Shadowing(mesh, self._channel, self._rng)
+        pairs = mesh.undirected[0] @ np.array([mesh.nodes, 1], np.int64)
+        draws = pathloss.Pathloss(mesh, self._channel, self._rng, self._range)
+        if self._last is not None:
             _, now, then = np.intersect1d(pairs, self._pairs, return_indices=True)
-            new.shadow[now] = old.shadow[then]
-        self._pairs = pairs
-
-    def draw(self, slots: int) -> Ints:
-        assert self._draws is not None
-        return self._draws.draw(slots)
+            draws.shadow[now] = self._last.shadow[then]
+        self._pairs, self._last = pairs, draws
+        return draws

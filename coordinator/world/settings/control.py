@@ -6,26 +6,13 @@ from pydantic import BeforeValidator, Field
 
 from coordinator.inputs import limits
 from coordinator.inputs.schema import Table, Word
+from node_agent.protocol.control import UNLIMITED, ControlKeys
 
-PROTOCOLS: dict[str, dict[str, Any]] = {
-    "paper": {
-        "bids": "all",
-        "rounds": "all",
-        "hello_slots": 1,
-        "tolerance": 0,
-        "bundle": False,
-        "compact": False,
-        "silent_losers": False,
-    },
-    "lean": {
-        "bids": 1,
-        "rounds": "all",
-        "hello_slots": 10,
-        "tolerance": 16,
-        "bundle": True,
-        "compact": True,
-        "silent_losers": True,
-    },
+PROTOCOLS = {
+    "paper": ControlKeys(),
+    "lean": ControlKeys(
+        bids=1, hello_slots=10, tolerance=16, bundle=True, compact=True, silent_losers=True
+    ),
 }
 """Studies store only the name, so a released protocol never changes."""
 
@@ -56,4 +43,14 @@ class Control(Table):
     charge: bool = False
 
     def filled_in(self) -> dict[str, Any]:
-        return PROTOCOLS[self.protocol] | self.model_dump(exclude_none=True)
+        """All keys, as a scenario file would spell them out."""
+        keys = {"protocol": self.protocol, **control_keys(self)._asdict()}
+        return {key: "all" if value == UNLIMITED else value for key, value in keys.items()}
+
+
+def control_keys(table: Control | None) -> ControlKeys:
+    """Without the table, agents use the paper's protocol."""
+    keys = (table or Control()).model_dump(exclude_none=True)
+    usual = PROTOCOLS[keys.pop("protocol")]
+    keys.update((key, UNLIMITED) for key in [*keys] if keys[key] == "all")
+    return usual._replace(**keys)

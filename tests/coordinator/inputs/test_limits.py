@@ -128,7 +128,7 @@ def test_crowds_at_one_spot_are_refused_before_their_pairs_are_made(tmp_path):
 @pytest.mark.parametrize("model", ["interface", "range", "neighbors"])
 def test_rivals_and_conflicts_are_counted_as_the_model_defines_them(model):
     world = prepare(Scenario(topology={"nodes": 40}, interference={"model": model}), "memory")
-    told = [len(set().union(*(link.rivals for link in one.links))) for one in welcomes(world)]
+    told = [len(one.around.peers) for one in welcomes(world)]
     assert np.concatenate(list(rival_counts(world.mesh, world.near))).tolist() == told
     links = world.mesh.undirected[0].tolist()
     conflicts = [sum(bool(world.near.zone(*a) & set(b)) for b in links) - 1 for a in links]

@@ -93,7 +93,7 @@ def test_any_order_of_frames_gives_one_balanced_result(tmp_path, seed):
 def test_sleep_changes_nothing_among_moving_nodes(tmp_path, seed):
     world = with_faults(roaming(seed, tmp_path, 170, [*CONTROLS[2:], LOSSY[0]]), seed)
     sleeping = execute(world, Unruly(seed), keep=True)
-    assert_same(sleeping, execute(all_awake(world), MemoryLauncher(), keep=True))
+    assert_same(sleeping, all_awake(world))
 
 
 @settings(max_examples=30)

@@ -1,0 +1,33 @@
+"""The state of the world in which a slot runs.
+
+Neither record ever changes. A movement makes a new `Placement`, and that or a fault makes a new
+`Scene`, which is the one thing that the clock, the medium and the instruments go by.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from coordinator.world.faults import NodeState
+from coordinator.world.world import World
+from node_agent.protocol.orders import Moved, Welcome
+
+
+class Placement(NamedTuple):
+    world: World
+    """With the links and the conflicts of the moment."""
+    welcomes: Sequence[Welcome]
+    news: Mapping[int, Moved]
+    """What agents that had the last placement must be told."""
+
+
+class Scene(NamedTuple):
+    placement: Placement
+    states: list[NodeState]
+    live: set[int]
+    """The nodes that take part in the slot."""
+    cut: set[tuple[int, int]]
+    """The undirected links that carry no reports and no data."""
+    replaced: set[int]
+    """The nodes that have got a new agent since the last scene, or have lost theirs."""
+    after_fault: bool
+    """False if nodes have only moved."""

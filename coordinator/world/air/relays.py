@@ -1,0 +1,89 @@
+"""Who repeats a broadcast so that it reaches nodes beyond its source's radio neighbors."""
+
+from collections import deque
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from coordinator.world.mesh import Mesh
+
+Parents = dict[int, int]
+"""For each node of a source's tree, the one that it hears a broadcast from. Parents come first."""
+
+
+class Relays:
+    """Each source has one tree, in which every peer is as few hops away as it can be."""
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        peers: Sequence[frozenset[int]],
+        few: bool,
+        absent: Collection[int] = (),
+        cut: Collection[tuple[int, int]] = (),
+    ) -> None:
+        self.parent, self.hops = np.zeros((2, mesh.nodes, mesh.nodes), dtype=np.int16)
+        """By [source, node], for the trees that have been grown."""
+        self.deepest = 0
+        self._peers, self._few, self._absent = peers, few, absent
+        self._grown: set[int] = set()
+        self._neighbors = mesh.neighbors
+        if absent or cut:
+            self._neighbors = [
+                [n for n in others if not (n in absent or (min(n, node), max(n, node)) in cut)]
+                for node, others in enumerate(self._neighbors)
+            ]
+
+    def grow(self, source: int) -> None:
+        """A node that no path leads to hangs on the source, and so costs no relay."""
+        if source in self._grown:
+            return
+        self._grown.add(source)
+        parents = self._breadth_first(source)
+        if self._few:
+            parents = self._greedy_cover(source, _hops(source, parents))
+        hops = _hops(source, parents)
+        self.parent[source] = source
+        self.parent[source, list(parents)] = list(parents.values())
+        self.hops[source, list(hops)] = list(hops.values())
+        self.deepest = max(self.deepest, *hops.values())
+
+    def _breadth_first(self, source: int) -> Parents:
+        """Shortest paths from `source` to its peers, with ties to the lower index."""
+        wanted = set(self._peers[source].difference(self._absent))
+        parents: Parents = {}
+        frontier = deque([source])
+        while frontier and wanted:
+            node = frontier.popleft()
+            for neighbor in self._neighbors[node]:
+                if neighbor not in parents and neighbor != source:
+                    parents[neighbor] = node
+                    wanted.discard(neighbor)
+                    frontier.append(neighbor)
+        return parents
+
+    def _greedy_cover(self, source: int, shortest: dict[int, int]) -> Parents:
+        """From the farthest hop inward: the next relay is the node one hop nearer that reaches
+        the most of those still to be reached, ties to the lower index."""
+        peers = self._peers[source]
+        rings: list[set[int]] = [set() for _ in range(max(shortest.values()) + 1)]
+        for node, hops in shortest.items():
+            rings[hops].add(node)
+        parents: Parents = {}
+        relays: set[int] = set()
+        for hops in range(len(rings) - 1, 0, -1):
+            left, relays = rings[hops] & peers | relays, set()
+            reach = {node: left.intersection(self._neighbors[node]) for node in rings[hops - 1]}
+            while left:
+                relay = min(reach, key=lambda node: (-len(reach[node] & left), node))
+                parents |= dict.fromkeys(reach[relay] & left, relay)
+                left -= reach.pop(relay)
+                relays.add(relay)
+        return dict(reversed(parents.items()))
+
+
+def _hops(source: int, parents: Parents) -> dict[int, int]:
+    hops = {source: 0}
+    for node, parent in parents.items():
+        hops[node] = hops[parent] + 1
+    return hops

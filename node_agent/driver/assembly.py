@@ -1,0 +1,46 @@
+"""An agent and its parts, put together as its welcome says."""
+
+from functools import partial
+
+from node_agent.agent import Agent
+from node_agent.driver.outbox import Outbox
+from node_agent.driver.sleep import Sleeper
+from node_agent.neighbors.discovery import Discovery
+from node_agent.neighbors.every_slot import EverySlot
+from node_agent.neighbors.hellos import Hellos
+from node_agent.protocol.orders import Moved, Welcome
+from node_agent.routing.distances import RouteTable
+from node_agent.routing.rules import make_rules
+from node_agent.scheduling import Scheduler
+from node_agent.scheduling.lgs import Lgs
+
+SCHEDULERS = {"lgs": Lgs}
+
+
+class Assembly:
+    def __init__(self, welcome: Welcome, outbox: Outbox) -> None:
+        self.control = welcome.control
+        self.around, self.peers = welcome.around, welcome.around.peers
+        self.scheduler: Scheduler = partial(SCHEDULERS[welcome.scheduler], welcome)
+        rule, weigh, queues = make_rules(welcome)
+        links = {link.target: link for link in self.around.links}
+        routes = RouteTable(
+            {} if welcome.moves else {target: weigh(link) for target, link in links.items()},
+            welcome.own_destinations,
+            biased=welcome.bias != "none",
+            healing=welcome.silent_slots is not None,
+        )
+        reporting = EverySlot if self.control.silence_means_absence else Hellos
+        known = reporting(welcome, routes, () if welcome.moves else self.around.neighbors)
+        self._discovery = Discovery(known, links, routes, weigh) if welcome.moves else None
+        own = welcome.node, links, welcome.own_destinations, welcome.buffer
+        self.agent = Agent(*own, queues, routes, self._discovery or known, rule)
+        self.sleeper = None
+        if isinstance(known, Hellos) and self.control.lets_sleep:
+            self.sleeper = Sleeper(self.agent, known, self.control.hello_slots, outbox)
+
+    def move(self, order: Moved) -> None:
+        if self._discovery is not None:
+            self.around, self.peers = order.around, order.around.peers
+            self.agent.links = {link.target: link for link in order.around.links}
+            self._discovery.follow(self.agent.links, order.steady)

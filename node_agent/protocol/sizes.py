@@ -1,0 +1,85 @@
+"""The bytes that reports, bids and decisions take on the air, without the frame's header.
+
+By default a message is a version byte and a MessagePack array, which opens with its kind, its slot
+and its sender.
+
+A `compact` message is a series of unsigned LEB128 numbers. It has no slot number, since radios
+share a clock, and its mini-slot tells its kind. A report's sender stands in the frame's header; a
+bid or a decision may be relayed, and so names its source.
+
+Agents call these functions as they are, and the fast engine compiles them.
+"""
+
+from collections.abc import Collection
+from typing import Any
+
+
+def report_bytes(
+    compact: bool,
+    slot: int,
+    sender: int,
+    commodities: Collection[int],
+    levels: Collection[int],
+    stamp: int,
+) -> int:
+    """The table, and then the stamp of the sender's routes unless that is 0."""
+    size = _table(compact, commodities, levels) + (_number(compact, stamp) if stamp else 0)
+    return size if compact else size + packed_opening(slot, sender)
+
+
+def bid_bytes(
+    compact: bool, slot: int, sender: int, targets: Collection[int], utilities: Collection[int]
+) -> int:
+    opening = _number(True, sender) if compact else packed_opening(slot, sender)
+    return opening + _table(compact, targets, utilities)
+
+
+def decision_bytes(
+    compact: bool, slot: int, sender: int, won: int, targets: Collection[int]
+) -> int:
+    """`targets` are those of all links that it decides, and `won` is 1 if one of them has won.
+
+    Compact, they follow the number 2 × lost + won. Otherwise the winner, or nil, has its own field.
+    """
+    size, lost = _numbers(compact, targets), len(targets) - won
+    if compact:
+        return size + _number(True, sender) + _number(True, 2 * lost + won)
+    return int(size + packed_opening(slot, sender) + 1 - won + packed_length(lost))
+
+
+# MessagePack's sizes. These three also take arrays.
+
+
+def packed_number(value: Any) -> Any:
+    return 1 + (value >= 128) + (value >= 256) + 2 * (value >= 1 << 16) + 4 * (value >= 1 << 32)
+
+
+def packed_length(entries: Any) -> Any:
+    """What opens a list or a table."""
+    return 1 + 2 * (entries >= 16) + 2 * (entries >= 1 << 16)
+
+
+def packed_opening(slot: int, sender: Any) -> Any:
+    """The version, the array's length, the kind, the slot and the sender."""
+    return 3 + packed_number(slot) + (slot < -32) + (slot < -128) + packed_number(sender)
+
+
+def _table(compact: bool, keys: Collection[int], values: Collection[int]) -> int:
+    opening = _number(True, len(keys)) if compact else packed_length(len(keys))
+    return opening + _numbers(compact, keys) + _numbers(compact, values)
+
+
+def _numbers(compact: bool, values: Collection[int]) -> int:
+    size = 0
+    for value in values:
+        size += 1 if value < 1 << 7 else _number(compact, value)
+    return size
+
+
+def _number(compact: bool, value: int) -> int:
+    if not compact:
+        return int(packed_number(value))
+    size = 1
+    while value >= 1 << 7:
+        size, value = size + 1, value >> 7
+    return size
