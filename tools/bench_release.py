@@ -1,33 +1,39 @@
 """This tree against an earlier commit, on the default scenario with 100 nodes.
 
-python tools/bench_release.py [COMMIT] [--rounds 3]
+python tools/bench_release.py [COMMIT] [--engine fast]
 """
 
 import argparse
-from statistics import median
+from statistics import fmean
 
 from turns import ROOT, checkout, take_turns
 
-SLOTS = {"process": 301, "fast": 1000}
+SLOTS = {"process": 151, "fast": 1000}
+CONTROLS = {"free": None, "paper": {"charge": True}, "lean": {"protocol": "lean", "charge": True}}
+SEEDS = range(1, 6)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("commit", nargs="?", default="479ab1a")
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("commit", nargs="?", default="54ba04f")
+    parser.add_argument("--engine", choices=SLOTS)
     options = parser.parse_args()
     with checkout(options.commit) as earlier:
-        for engine, slots in SLOTS.items():
-            keys, ratios = {"slots": slots, "topology": {"nodes": 100}}, []
-            for _ in range(options.rounds):
-                then, now = take_turns(engine, (earlier, keys), (ROOT, keys))
-                if then["digest"] != now["digest"]:
-                    raise SystemExit(f"{engine}: the digests differ")
-                ratios.append(now["seconds"] / then["seconds"])
-            print(
-                f"{engine}: {median(ratios):.3f} times as long as {options.commit} "
-                f"({min(ratios):.3f} to {max(ratios):.3f})"
-            )
+        for engine in [options.engine] if options.engine else SLOTS:
+            for name, control in CONTROLS.items():
+                keys = {"slots": SLOTS[engine], "topology": {"nodes": 100}, "control": control}
+                ratios = []
+                for seed in SEEDS:
+                    sides = ((tree, keys | {"seed": seed}) for tree in (earlier, ROOT))
+                    then, now = take_turns(engine, *sides)
+                    if then["digest"] != now["digest"]:
+                        raise SystemExit(f"{engine}, {name}: the digests differ")
+                    ratios.append(now["seconds"] / then["seconds"])
+                print(
+                    f"{engine}, {name} control: {fmean(ratios):.3f} times as long as "
+                    f"{options.commit} ({min(ratios):.3f} to {max(ratios):.3f})",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ def checkout(commit: str) -> Iterator[Path]:
 
 
 def take_turns(engine: str, *sides: Side) -> list[dict[str, Any]]:
-    """Each side's summary, with its `seconds`: of all slots, or on `fast` of 100 whole runs."""
+    """Each side's summary, with its `seconds`: of all slots, or on `fast` of 20 whole runs."""
     children = []
     for tree, keys in sides:
         child = subprocess.Popen(
@@ -82,8 +82,8 @@ def _play(engine: str, keys: dict[str, Any]) -> None:
 
     watch = _Stopwatch()
     if engine == "fast":
-        for seed in range(101):
-            result = bpmesh.run(bpmesh.Scenario(**keys, seed=seed), engine=engine)
+        for _ in range(21):
+            result = bpmesh.run(bpmesh.Scenario(**keys), engine=engine)
             watch.wait()
     else:
         world = prepare(bpmesh.Scenario(**keys), engine)
