@@ -38,7 +38,7 @@ from node_agent.protocol.messages import (
 from node_agent.protocol.orders import Open, Wake
 from node_agent.protocol.replies import Done, Frame, PeerLostAck
 from node_agent.protocol.sizes import report_bytes
-from node_agent.scheduling import Contest, rivals_of
+from node_agent.scheduling import Contest
 from node_agent.slot import Slot
 
 ROLL_CALL, BIDDING, DECIDING, CLOSING, DONE = range(5)
@@ -53,7 +53,9 @@ class SlotDriver:
         self._absent = set(order.absent)
         self._unheard = unheard(parts.around.loss, number, agent.node)
         self._received: list[Data] = []
-        present = set(parts.around.neighbors.difference(order.absent, order.cut))
+        present = set(parts.around.neighbors)
+        if order.absent or order.cut:
+            present.difference_update(order.absent, order.cut)
         if type(order) is Wake and parts.sleeper is not None:
             self._received = parts.sleeper.wake(order, parts.around, present)
             self._roll_call: RollCall = parts.sleeper
@@ -72,25 +74,28 @@ class SlotDriver:
 
     def hear(self, message: PeerMessage, size: int) -> None:
         # Every frame passes here, and `type` takes a fraction of the time of `isinstance`.
-        sender = message.sender
+        sender, state = message.sender, self._state
         if sender not in self._peers:
             self._outbox.dropped += 1
         elif sender in self._absent:
             pass
         elif type(message) is Bid or type(message) is Decision:
             self._contend(message)
+            if state == DECIDING or (state == BIDDING and not self._unanswered):
+                self._advance()
         elif type(message) is NoBid:
             self._outbox.count(LOCKSTEP, 1, size)
             self._unanswered.discard(sender)
+            if not self._unanswered:
+                self._advance()
         elif type(message) is Data:
             self._received.append(message)
             self._outbox.acknowledge(message)
         else:
             if isinstance(message, Distances) and sender not in self._unheard:
                 self._agent.neighbors.hear_distances(message)
-            self._roll_call.hear(message, size)
-        if not (self._roll_call.awaited or self._unanswered):
-            self._advance()
+            if self._roll_call.hear(message, size):
+                self._advance()
 
     def lose(self, peer: int) -> None:
         """Stop waiting for a peer that fell silent in mid-slot."""
@@ -109,7 +114,7 @@ class SlotDriver:
         self._contest = None  # It refers back to us, which would leave both to the collector.
         agent, node = self._agent, self._agent.node
         if self._slot.backlog:
-            agent.settle(self._sent_to, [target for source, target in failed if source == node])
+            agent.settle(self._sent_to, [to for source, to in failed if source == node])
         if self._received or self._arrivals:
             received = [data for data in self._received if (data.sender, node) not in failed]
             agent.enqueue(self.number, received, self._arrivals)
@@ -131,8 +136,9 @@ class SlotDriver:
             self._bid()
         contest = self._contest
         if self._state == BIDDING and contest is not None and not self._unanswered:
-            self._state = DECIDING
-            contest.hear_bids({n: bid for n, bid in self._bids.items() if n not in self._unheard})
+            self._state, lost = DECIDING, self._unheard
+            bids = self._bids
+            contest.hear_bids({n: bids[n] for n in bids if n not in lost} if lost else bids)
         if self._state == DECIDING and contest is not None and contest.decided:
             self._state = CLOSING
         if self._state == CLOSING and not self._roll_call.unacknowledged:
@@ -144,8 +150,8 @@ class SlotDriver:
         self._contest = contest = self._slot.schedule(self._announce)
         self._state = CLOSING if contest is None else BIDDING
         if contest is not None:
-            rivals = set(rivals_of(self._agent.links, contest.bid) - self._absent)
-            self._unanswered = asked = self._roll_call.may_bid(rivals)
+            self._unanswered = asked = self._roll_call.may_bid(contest.rivals)
+            asked -= self._absent
             self._outbox.broadcast(BIDS, Bid(self.number, self._agent.node, contest.bid), asked)
         for message in self._early:
             if message.sender not in self._absent:
@@ -184,7 +190,7 @@ class SlotDriver:
             self.number,
             self._slot.backlog,
             contest.bid if contest else {},
-            {target: bare(packets) for target, packets in sent.items()},
+            sent and {target: bare(packets) for target, packets in sent.items()},
             self._frames + frames,
             depth,
             tally,

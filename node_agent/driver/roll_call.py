@@ -17,7 +17,8 @@ class RollCall(Protocol):
     def call(self, report: Report | None, idle: bool) -> None:
         """Give the neighbors this node's report, or tell them that it has none."""
 
-    def hear(self, message: PeerMessage, size: int) -> None: ...
+    def hear(self, message: PeerMessage, size: int) -> bool:
+        """Returns whether nobody is awaited any more."""
 
     def forget(self, peer: int) -> None:
         """That peer was lost in mid-slot."""
@@ -25,7 +26,7 @@ class RollCall(Protocol):
     def reports(self) -> Mapping[int, Report]:
         """Those of this slot that were not lost. Called once, when nobody is awaited."""
 
-    def may_bid(self, rivals: set[int]) -> set[int]:
+    def may_bid(self, rivals: frozenset[int]) -> set[int]:
         """Leave out those that are known to hold no packets."""
 
     def sleep_plan(self, settling: bool) -> SleepPlan | None: ...
@@ -47,10 +48,10 @@ class AllAwake:
         kind = LOCKSTEP if report is None or self._slot < 0 else QUEUES
         self._outbox.broadcast(kind, report or NoReport(self._slot, self._node, idle), self.awaited)
 
-    def hear(self, message: PeerMessage, size: int) -> None:
+    def hear(self, message: PeerMessage, size: int) -> bool:
         sender = message.sender
         if sender not in self.awaited:
-            return
+            return False
         if type(message) is Report:
             idle = message.queues == {}
             if sender not in self._unheard:
@@ -60,10 +61,11 @@ class AllAwake:
         elif self._slot < 0:  # All queues are empty, so distances stand for the report too.
             idle, self._reports[sender] = True, Report(self._slot, sender, {})
         else:
-            return
+            return False
         self.awaited.remove(sender)
         if idle:
             self._idle.append(sender)
+        return not self.awaited
 
     def forget(self, peer: int) -> None:
         self.awaited.discard(peer)
@@ -72,8 +74,8 @@ class AllAwake:
     def reports(self) -> Mapping[int, Report]:
         return self._reports
 
-    def may_bid(self, rivals: set[int]) -> set[int]:
-        return rivals.difference(self._idle)
+    def may_bid(self, rivals: frozenset[int]) -> set[int]:
+        return set(rivals.difference(self._idle))
 
     def sleep_plan(self, settling: bool) -> None:
         return None

@@ -110,7 +110,7 @@ class Sleeper:
         elif self.awaited:
             outbox.broadcast(LOCKSTEP, NoReport(slot, node, False), self.awaited)
 
-    def hear(self, message: PeerMessage, size: int) -> None:
+    def hear(self, message: PeerMessage, size: int) -> bool:
         sender = message.sender
         if type(message) is NoReport:
             self.awaited.discard(sender)
@@ -122,6 +122,7 @@ class Sleeper:
             self._outbox.count(LOCKSTEP, 1, size)
         elif type(message) is StampedDistances:
             self._promises.stamps[sender] = message.stamp
+        return not self.awaited
 
     def forget(self, peer: int) -> None:
         self.awaited.discard(peer)
@@ -133,8 +134,8 @@ class Sleeper:
         heard = self._promises.last_heard(self._present - self._lost, slot, slot)
         return {neighbor: report for neighbor, (_, report) in heard.items()}
 
-    def may_bid(self, rivals: set[int]) -> set[int]:
-        return rivals.intersection(self._order.holders)
+    def may_bid(self, rivals: frozenset[int]) -> set[int]:
+        return set(rivals.intersection(self._order.holders))
 
     def sleep_plan(self, settling: bool) -> SleepPlan:
         slot, hellos, stamps = self._order.slot, self._hellos, self._promises.stamps

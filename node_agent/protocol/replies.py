@@ -23,7 +23,7 @@ class Frame(Record, frozen=True):
     minislot: Natural
     """0 for distances and reports. The scheduler's follow."""
     size: Natural
-    listeners: frozenset[Natural] = frozenset()
+    listeners: tuple[Natural, ...] = ()
     """The nodes that it must reach, through relays if need be."""
 
 

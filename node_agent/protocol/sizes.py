@@ -65,14 +65,17 @@ def packed_opening(slot: int, sender: Any) -> Any:
 
 
 def _table(compact: bool, keys: Collection[int], values: Collection[int]) -> int:
+    if not len(keys):
+        return 1
     opening = _number(True, len(keys)) if compact else packed_length(len(keys))
     return opening + _numbers(compact, keys) + _numbers(compact, values)
 
 
 def _numbers(compact: bool, values: Collection[int]) -> int:
-    size = 0
+    size = len(values)
     for value in values:
-        size += 1 if value < 1 << 7 else _number(compact, value)
+        if value >= 1 << 7:
+            size += _number(compact, value) - 1
     return size
 
 

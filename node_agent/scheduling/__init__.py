@@ -16,6 +16,8 @@ class Contest(Protocol):
 
     bid: dict[int, int]
     """The links that take part, by target, each with the number by which rivals rank it."""
+    rivals: frozenset[int]
+    """Of those links."""
     decided: bool
     winners: list[int]
     """The targets of the links that send."""
@@ -35,7 +37,3 @@ class Contest(Protocol):
 
 Scheduler = Callable[[int, Mapping[int, Link], dict[int, int], Announce], Contest]
 """Opens the contest of a slot, for an agent's links and the utilities of those that have one."""
-
-
-def rivals_of(links: Mapping[int, Link], targets: Iterable[int]) -> frozenset[int]:
-    return frozenset().union(*[links[target].rivals for target in targets])

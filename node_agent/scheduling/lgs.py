@@ -17,14 +17,15 @@ every link that waits for it is too deep as well.
 """
 
 from bisect import bisect
-from collections.abc import Mapping
-from itertools import filterfalse
+from collections.abc import Iterable, Mapping
+from itertools import chain, filterfalse, islice
 
+from node_agent.protocol.control import UNLIMITED
 from node_agent.protocol.messages import BIDS, DECISIONS, Decision
 from node_agent.protocol.orders import Link, Welcome
 from node_agent.protocol.replies import Frame
 from node_agent.protocol.sizes import bid_bytes, decision_bytes
-from node_agent.scheduling import Announce, rivals_of
+from node_agent.scheduling import Announce
 
 Ends = tuple[int, int]
 
@@ -42,17 +43,18 @@ class Lgs:
         self._links, self._announce = links, announce
         best = sorted([(-utility, target) for target, utility in utilities.items()])
         self.bid = {target: -negative for negative, target in best[: self._keys.bids]}
+        self.rivals = self._rivals_of(self.bid)
         self.decided = False
         self.winners: list[int] = []
         self._open: list[tuple[int, set[Ends]]] = []
         """Own undecided links, best first, each with the rivals' conflicting links above it."""
-        self._below: dict[int, set[Ends]] = {}
+        self._below: dict[int, list[Ends]] = {}
         self._own: dict[int, int] = {}
         """The depths of own decided links."""
         self._won: int | None = None
         """The target of the one that has won. An agent's links all conflict."""
         self._depths: dict[Ends, int] = {}
-        self._rivals_won: set[Ends] = set()
+        self._rivals_won: list[tuple[Ends, int]] = []
 
     def hear_bids(self, bids: Mapping[int, dict[int, int]]) -> None:
         # A smaller key ranks higher: by utility, then by source, then by target.
@@ -67,17 +69,18 @@ class Lgs:
             apart = self._links[target].zone.isdisjoint
             place = bisect(keys, (-utility, self._node, target))
             self._open.append((target, set(filterfalse(apart, ranked[:place]))))
-            self._below[target] = set(filterfalse(apart, ranked[place:]))
+            self._below[target] = [*filterfalse(apart, ranked[place:])]
         self._decide()
 
     def hear_decision(self, decision: Decision) -> None:
         if self.decided:
             return
         for target, depth in decision.depths.items():
-            self._depths[decision.sender, target] = depth
-        if decision.won in decision.depths:
-            self._rivals_won.add((decision.sender, decision.won))
-        self._decide()
+            self._depths[link := (decision.sender, target)] = depth
+            if target == decision.won:
+                self._rivals_won.append((link, depth))
+        if self._open:
+            self._decide()
 
     def give_up(self) -> None:
         lost = {target: 1 for target in self.bid if target not in self._own}
@@ -87,48 +90,50 @@ class Lgs:
     def on_air(self) -> tuple[list[Frame], int]:
         keys, own, opening = self._keys, self._own, (self._keys.compact, self._slot, self._node)
         size = bid_bytes(*opening, self.bid, self.bid.values())
-        frames = [Frame(BIDS, 1, size, rivals_of(self._links, self.bid))]
+        frames = [Frame(BIDS, 1, size, (*self.rivals,))]
         deepest = max(own.values(), default=1)
-        for depth in range(1, min(deepest + 1, keys.rounds)):
+        silent_losers, last = keys.silent_losers, min(deepest, keys.rounds - 1)
+        for depth in range(1, last + 1) if silent_losers else set(own.values()):
             concerned = decided = [target for target in own if own[target] == depth]
             won = self._won in decided
-            if keys.silent_losers and depth % 2 == 0:
-                if not won and depth == deepest:
-                    continue
-                concerned = [target for target in own if own[target] >= depth]
+            if silent_losers and depth % 2 == 0:
+                speaks = won or depth < deepest
+                concerned = [target for target in own if speaks and own[target] >= depth]
+            if depth > last or not concerned:
+                continue
             if keys.loss:  # A rival whose bid was lost may be waiting too.
-                listeners = rivals_of(self._links, concerned)
+                listeners = (*self._rivals_of(concerned),)
             else:
-                listeners = frozenset([n for target in concerned for n, _ in self._below[target]])
+                listeners = (*dict(chain(*map(self._below.__getitem__, concerned))),)
             if listeners:
                 size = decision_bytes(*opening, won, decided)
                 frames.append(Frame(DECISIONS, 1 + depth, size, listeners))
         return frames, min(deepest, keys.rounds)
 
+    def _rivals_of(self, targets: Iterable[int]) -> frozenset[int]:
+        return frozenset().union(*[self._links[target].rivals for target in targets])
+
     def _decide(self) -> None:
-        known, own, won_before = self._depths, self._own, self._won
+        known, own, won = self._depths, self._own, None
         still_open: list[tuple[int, set[Ends]]] = []
-        decided = {}
+        decided, waiting = {}, []
         for link in self._open:
             target, above = link
-            beaten_in = [known[winner] + 1 for winner in above & self._rivals_won]
-            if self._won is not None:
-                beaten_in.append(own[self._won])
-            knows_all = not still_open and above <= known.keys()
-            if beaten_in and (knows_all or min(beaten_in) <= 2):
-                depth = min(beaten_in)
-            elif knows_all:
-                higher = [own[one] for one in [*self.bid][: [*self.bid].index(target)]]
-                depth = max([1, *higher, *[known[loser] + 1 for loser in above]])
-                self._won = target
-                self.winners += [target] * (depth <= self._keys.rounds)
-            else:
+            beaten_in = UNLIMITED if self._won is None else own[self._won]
+            for winner, depth in self._rivals_won:
+                if winner in above and depth < beaten_in:
+                    beaten_in = depth + 1
+            if beaten_in > 2 and (still_open or not all(map(known.__contains__, above))):
                 still_open.append(link)
                 continue
+            if (depth := beaten_in) == UNLIMITED:
+                higher = islice(self.bid, [*self.bid].index(target))
+                depth = max([1, *map(own.__getitem__, higher), *[known[one] + 1 for one in above]])
+                self._won = won = target
+                self.winners += [target] * (depth <= self._keys.rounds)
             own[target] = decided[target] = depth
+            waiting += self._below[target]
         if decided:
             self._open, self.decided = still_open, not still_open
-            waiting = set().union(*map(self._below.__getitem__, decided)).difference(known)
-            won = None if won_before is not None else self._won
-            decision = Decision(self._slot, self._node, won, decided)
-            self._announce(decision, {rival for rival, _ in waiting})
+            rivals = dict(filterfalse(known.__contains__, waiting)).keys()
+            self._announce(Decision(self._slot, self._node, won, decided), rivals)

@@ -24,7 +24,7 @@ from node_agent.protocol.replies import Done, Frame, Receipt, Registration, Slee
 
 PACKETS = [Packets(0, 2, 5, 100, 3)]
 LINK = Link(1, 9.5, frozenset({0, 1}), frozenset({1}))
-FRAMES = [Frame(1, 0, 6), Frame(2, 1, 9, frozenset({1}))]
+FRAMES = [Frame(1, 0, 6), Frame(2, 1, 9, (1,))]
 PLAN = SleepPlan(None, 12, 1)
 SAMPLES = [
     (wire.decode_peer_message, Distances(-3, 1, [(2, 0, 4096, 0), (3, 1, None, 2)], True, False)),
