@@ -7,6 +7,7 @@ slot, and then the slot's new ones, join the queues only as the next slot opens.
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from operator import attrgetter
 
 from node_agent.neighbors import Neighbors
 from node_agent.protocol.messages import Data, Packets
@@ -14,6 +15,8 @@ from node_agent.protocol.orders import Link
 from node_agent.routing.distances import RouteTable
 from node_agent.routing.queues import Queues
 from node_agent.routing.selection import LinkState, Offer
+
+_SENDER = attrgetter("sender")
 
 
 @dataclass(slots=True)
@@ -42,7 +45,7 @@ class Agent:
         self.queues.settle(failed)
 
     def enqueue(self, slot: int, received: Iterable[Data], arrivals: Iterable[Packets]) -> None:
-        for data in sorted(received, key=lambda data: data.sender):
+        for data in sorted(received, key=_SENDER):
             for packets in data.packets:
                 if packets.destination not in self.own_destinations:
                     self.queues.add(slot, packets)

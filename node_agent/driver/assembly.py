@@ -19,7 +19,7 @@ SCHEDULERS = {"lgs": Lgs}
 
 class Assembly:
     def __init__(self, welcome: Welcome, outbox: Outbox) -> None:
-        self.control = welcome.control
+        control, self.compact = welcome.control, welcome.control.compact
         self.around, self.peers = welcome.around, welcome.around.peers
         self.scheduler: Scheduler = partial(SCHEDULERS[welcome.scheduler], welcome)
         rule, weigh, queues = make_rules(welcome)
@@ -30,14 +30,14 @@ class Assembly:
             biased=welcome.bias != "none",
             healing=welcome.silent_slots is not None,
         )
-        reporting = EverySlot if self.control.silence_means_absence else Hellos
+        reporting = EverySlot if control.silence_means_absence else Hellos
         known = reporting(welcome, routes, () if welcome.moves else self.around.neighbors)
         self._discovery = Discovery(known, links, routes, weigh) if welcome.moves else None
         own = welcome.node, links, welcome.own_destinations, welcome.buffer
         self.agent = Agent(*own, queues, routes, self._discovery or known, rule)
         self.sleeper = None
-        if isinstance(known, Hellos) and self.control.lets_sleep:
-            self.sleeper = Sleeper(self.agent, known, self.control.hello_slots, outbox)
+        if isinstance(known, Hellos) and control.lets_sleep:
+            self.sleeper = Sleeper(self.agent, known, control.hello_slots, outbox)
 
     def move(self, order: Moved) -> None:
         if self._discovery is not None:

@@ -69,8 +69,9 @@ class SlotDriver:
         """What rivals sent during the roll call."""
         self._sent_to: Collection[int] = ()
         self._frames: list[Frame] = []
-        self._speak(was_away, parts.control.compact)
-        self._advance()
+        self._speak(was_away, parts.compact)
+        if not self._roll_call.awaited:
+            self._advance()
 
     def hear(self, message: PeerMessage, size: int) -> None:
         # Every frame passes here, and `type` takes a fraction of the time of `isinstance`.
@@ -114,9 +115,12 @@ class SlotDriver:
         self._contest = None  # It refers back to us, which would leave both to the collector.
         agent, node = self._agent, self._agent.node
         if self._slot.backlog:
-            agent.settle(self._sent_to, [to for source, to in failed if source == node])
+            ours = [target for source, target in failed if source == node] if failed else ()
+            agent.settle(self._sent_to, ours)
         if self._received or self._arrivals:
-            received = [data for data in self._received if (data.sender, node) not in failed]
+            received = self._received
+            if failed:
+                received = [data for data in received if (data.sender, node) not in failed]
             agent.enqueue(self.number, received, self._arrivals)
 
     def _speak(self, was_away: bool, compact: bool) -> None:

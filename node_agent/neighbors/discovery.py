@@ -66,5 +66,5 @@ class Discovery:
 
     def _meet(self, neighbor: int) -> None:
         self._routes.connect(neighbor, self._weigh(self._links[neighbor]))
-        self._routes.owes_table = True
+        self._routes.owe_table()
         self._known.add(neighbor)

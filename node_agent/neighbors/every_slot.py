@@ -38,7 +38,8 @@ class EverySlot:
         if not before and len(heard) == len(self._all):
             return [], False
         self._silences = silences = {n: before.get(n, 0) + 1 for n in self._all if n not in heard}
-        self._routes.owes_table |= any(n in heard for n in before)
+        if any(n in heard for n in before):
+            self._routes.owe_table()
         gone = sorted(n for n, slots in silences.items() if slots == limit)
         return gone, bool(silences and limit and min(silences.values()) < limit)
 

@@ -58,7 +58,8 @@ class Hellos:
         stamp = follows = 0
         if isinstance(message, StampedDistances):
             stamp, follows = message.stamp, message.follows
-            self._routes.owes_table |= self._node in message.wanted
+            if self._node in message.wanted:
+                self._routes.owe_table()
         if self._copies.pop(message.sender, None) == follows or message.whole:
             self._copies[message.sender] = stamp
         self._note_heard(message.sender)

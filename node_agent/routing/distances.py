@@ -56,8 +56,9 @@ class RouteTable:
         """Whether the last `advance` changed a distance."""
         self.has_news = False
         """Whether it changed an advert."""
-        self.owes_table = False
-        """Whether some neighbor needs all adverts, and not just the changed ones."""
+        self.settling = True
+        """Whether the next `advance` has anything to do."""
+        self._owes_table = False
         self._own = own
         self._weights = weights
         self.healing = healing
@@ -66,19 +67,19 @@ class RouteTable:
         self._stale = set(self._routes)
         self._offers: list[tuple[int, int, int]] = []
         """(destination, distance, next hop), for those without a `_Route`."""
-        self._has_heard = False
         self._waited: dict[int, int] = {}
 
-    @property
-    def settling(self) -> bool:
-        return self._has_heard or self.owes_table or bool(self._stale or self._waited)
+    def owe_table(self) -> None:
+        """Some neighbor needs all adverts, and not just the changed ones."""
+        self._owes_table = self.settling = True
 
     def hear(self, message: Distances) -> None:
         neighbor, adverts = message.sender, message.adverts
-        self.owes_table |= message.asking
+        if message.asking:
+            self.owe_table()
         if message.whole and self.healing:
             self.forget(neighbor)
-        self._has_heard |= bool(adverts)
+        self.settling |= bool(adverts)
         heard = self.heard.get(neighbor)  # None where the only link is the one towards us.
         weight, routes, best = self._weights.get(neighbor, 0), self._routes, self.distance.get
         for destination, number, distance, wanted in adverts:
@@ -124,9 +125,9 @@ class RouteTable:
         self.rerouted = self.has_news = False
         if not (was_away or self.settling):
             return [], False
-        whole, self.owes_table = was_away or self.owes_table, False
+        whole, self._owes_table = was_away or self._owes_table, False
         changed = self._take_offers()
-        self.rerouted, self._has_heard = bool(changed), False
+        self.rerouted = bool(changed)
         for destination in self._waited:
             self._waited[destination] += 1
             if self._waited[destination] == PATIENCE:
@@ -141,7 +142,7 @@ class RouteTable:
                 route.advert = advert
                 changed.append(advert)
         self._stale.clear()
-        self.has_news = bool(changed)
+        self.has_news, self.settling = bool(changed), bool(self._waited)
         if whole:
             changed = [(d, 0, far, 0) for d, far in self.distance.items() if d not in self._routes]
             changed += [route.advert for route in self._routes.values() if route.advert]
@@ -149,6 +150,7 @@ class RouteTable:
 
     def _reconsider(self, destination: int) -> _Route:
         self._stale.add(destination)
+        self.settling = True
         if destination not in self._routes:
             self._routes[destination] = _Route(destination, self.distance.get(destination))
         return self._routes[destination]

@@ -1,6 +1,6 @@
 """The paper's step 3: which links send. Each scheduler has one file, and this interface."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Protocol
 
 from node_agent.protocol.messages import Decision

@@ -19,6 +19,7 @@ every link that waits for it is too deep as well.
 from bisect import bisect
 from collections.abc import Iterable, Mapping
 from itertools import chain, filterfalse, islice
+from operator import itemgetter
 
 from node_agent.protocol.control import UNLIMITED
 from node_agent.protocol.messages import BIDS, DECISIONS, Decision
@@ -28,6 +29,7 @@ from node_agent.protocol.sizes import bid_bytes, decision_bytes
 from node_agent.scheduling import Announce
 
 Ends = tuple[int, int]
+_UTILITY, _ENDS = itemgetter(1), itemgetter(1, 2)
 
 
 class Lgs:
@@ -41,8 +43,8 @@ class Lgs:
     ) -> None:
         self._slot, self._node, self._keys = slot, welcome.node, welcome.control
         self._links, self._announce = links, announce
-        best = sorted([(-utility, target) for target, utility in utilities.items()])
-        self.bid = {target: -negative for negative, target in best[: self._keys.bids]}
+        # Links come in the order of their targets, which the sort keeps among equal utilities.
+        self.bid = dict(sorted(utilities.items(), key=_UTILITY, reverse=True)[: self._keys.bids])
         self.rivals = self._rivals_of(self.bid)
         self.decided = False
         self.winners: list[int] = []
@@ -64,7 +66,7 @@ class Lgs:
             for target, utility in utilities.items()
         ]
         keys.sort()
-        ranked = [key[1:] for key in keys]
+        ranked = [*map(_ENDS, keys)]
         for target, utility in self.bid.items():
             apart = self._links[target].zone.isdisjoint
             place = bisect(keys, (-utility, self._node, target))
@@ -92,14 +94,16 @@ class Lgs:
         size = bid_bytes(*opening, self.bid, self.bid.values())
         frames = [Frame(BIDS, 1, size, (*self.rivals,))]
         deepest = max(own.values(), default=1)
-        silent_losers, last = keys.silent_losers, min(deepest, keys.rounds - 1)
-        for depth in range(1, last + 1) if silent_losers else set(own.values()):
-            concerned = decided = [target for target in own if own[target] == depth]
+        by_depth: dict[int, list[int]] = {}
+        for target, depth in own.items():
+            by_depth.setdefault(depth, []).append(target)
+        for depth in range(1, min(deepest + 1, keys.rounds)):
+            concerned = decided = by_depth.get(depth, [])
             won = self._won in decided
-            if silent_losers and depth % 2 == 0:
+            if depth % 2 == 0 and keys.silent_losers:
                 speaks = won or depth < deepest
                 concerned = [target for target in own if speaks and own[target] >= depth]
-            if depth > last or not concerned:
+            if not concerned:
                 continue
             if keys.loss:  # A rival whose bid was lost may be waiting too.
                 listeners = (*self._rivals_of(concerned),)
@@ -111,7 +115,10 @@ class Lgs:
         return frames, min(deepest, keys.rounds)
 
     def _rivals_of(self, targets: Iterable[int]) -> frozenset[int]:
-        return frozenset().union(*[self._links[target].rivals for target in targets])
+        rivals: frozenset[int] = frozenset()
+        for target in targets:
+            rivals |= self._links[target].rivals
+        return rivals
 
     def _decide(self) -> None:
         known, own, won = self._depths, self._own, None
@@ -127,8 +134,8 @@ class Lgs:
                 still_open.append(link)
                 continue
             if (depth := beaten_in) == UNLIMITED:
-                higher = islice(self.bid, [*self.bid].index(target))
-                depth = max([1, *map(own.__getitem__, higher), *[known[one] + 1 for one in above]])
+                higher = map(own.__getitem__, islice(self.bid, [*self.bid].index(target)))
+                depth = max((1 + max(map(known.__getitem__, above), default=0), *higher))
                 self._won = won = target
                 self.winners += [target] * (depth <= self._keys.rounds)
             own[target] = decided[target] = depth
