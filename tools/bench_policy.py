@@ -19,9 +19,9 @@ TRAFFIC = {"default traffic": {}, "streaming at λ = 2": {"model": "streaming", 
 
 
 def seconds(scenario: bpmesh.Scenario) -> float:
-    began = time.perf_counter()
+    began = time.process_time()
     bpmesh.run(scenario, engine="fast")
-    return time.perf_counter() - began
+    return time.process_time() - began
 
 
 def main() -> None:
