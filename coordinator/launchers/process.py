@@ -6,7 +6,9 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
+from typing import BinaryIO
 
 from coordinator.inputs.errors import RunError
 from coordinator.launchers.base import Trouble
@@ -23,11 +25,17 @@ class ProcessLauncher(SocketLauncher):
         self._folder: Path | None = None
         self._spawner: subprocess.Popen[str] | None = None
         self._troubles: dict[str, Trouble] = {}
+        self._relays: list[threading.Thread] = []
 
     def open(self) -> None:
         try:
             self._folder = private_folder()
-            with (self._folder / "spawner.log").open("w") as log:
+            with (
+                (self._folder / "spawner.log").open("w") as log,
+                self._relay("stdout") as out,
+                self._relay("stderr") as err,
+            ):
+                pipes = out.fileno(), err.fileno()
                 # In a group of their own, the agents do not get the terminal's Ctrl-C. In a session
                 # of their own, Linux would favor us over them, and wake us for each single frame.
                 self._spawner = subprocess.Popen(
@@ -37,11 +45,13 @@ class ProcessLauncher(SocketLauncher):
                         "-m",
                         "node_agent.process.spawner",
                         str(self._folder),
+                        *map(str, pipes),
                         *self._options,
                     ],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=log,
+                    pass_fds=pipes,
                     text=True,
                     process_group=0,
                 )
@@ -85,9 +95,25 @@ class ProcessLauncher(SocketLauncher):
                 with contextlib.suppress(ProcessLookupError):
                     os.killpg(spawner.pid, signal.SIGKILL)
                 spawner.wait()
+        for relay in self._relays:
+            relay.join(10)
         super().close()
         if self._folder is not None:
             shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _relay(self, stream: str) -> BinaryIO:
+        """A pipe whose text appears on one of our own streams, until all its writers have gone."""
+        reading, writing = os.pipe()
+
+        def copy() -> None:
+            with open(reading, encoding="utf-8", errors="replace", newline="") as lines:
+                for line in lines:
+                    with contextlib.suppress(OSError, ValueError):  # Or agents would block.
+                        print(line, end="", file=getattr(sys, stream), flush=True)
+
+        self._relays.append(threading.Thread(target=copy, name=f"bpmesh-{stream}", daemon=True))
+        self._relays[-1].start()
+        return open(writing, "wb")
 
     def _signal(self, name: str, number: signal.Signals) -> None:
         trouble = self._troubles.get(name)

@@ -7,6 +7,7 @@ from coordinator.inputs.errors import InputError
 from coordinator.results.result import Result
 from coordinator.results.summary import Summary
 from coordinator.world.air.channels.shadowing import weak_links
+from coordinator.world.policy import at_line
 from coordinator.world.scenario import Scenario, origin
 from coordinator.world.unused_keys import unused_keys
 from coordinator.world.world import World
@@ -24,6 +25,11 @@ def input_warnings(world: World, engine: str) -> list[str]:
     stored = _stored_run(world.scenario) if lines else None
     said = unused_keys(stored.scenario, engine, hooks) if stored else {}
     slips = [*world.policy.warnings] if world.policy else []
+    if world.policy and world.policy.prints_at and engine in ("docker", "remote"):
+        slips.append(
+            f"{at_line(world.policy.name, world.policy.prints_at)}: what the policy prints stays "
+            "in each agent's own output, as in `docker logs`; to see it here, use --engine process"
+        )
     idle = [
         f"sinks.{name} has no effect, as no flow goes there; remove it, or set traffic.to"
         for index, name in enumerate(world.sinks, world.mesh.nodes)
@@ -142,6 +148,8 @@ def _likely_cause(world: World, then: Summary, now: Summary) -> str:
                 f"that run had {key} {getattr(then, key)}, and this one {getattr(now, key)}: "
                 "its input was edited since, or is now read correctly"
             )
+    if world.policy and world.policy.unsteady:
+        return f"{world.policy.unsteady}; to repeat a run, compute from the arguments alone"
     channel = world.scenario.channel
     if channel.model == "shadowing" and len(weak_links(world.mesh, channel)):
         return (
@@ -152,6 +160,11 @@ def _likely_cause(world: World, then: Summary, now: Summary) -> str:
         return (
             f"it was stored with numpy {numpy}, whose random draws may differ from those of "
             f"{now.versions['numpy']}; install that version to repeat it"
+        )
+    if world.policy:
+        return (
+            f"suspect the policy {world.policy.name}, which must keep no state and draw no random "
+            "numbers; or its input was edited since, or a later bpmesh has corrected a result"
         )
     return (
         "either its input was edited since, or a later bpmesh has corrected a result; "

@@ -1,13 +1,15 @@
 """A scenario's policy file: consent to run it, the rules that it replaces, and its errors."""
 
+import ast
 import inspect
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from coordinator.inputs import limits
-from coordinator.inputs.errors import InputError, RunError, suggest
+from coordinator.inputs.errors import InputError, RunError
 from coordinator.inputs.text import read_text
+from coordinator.world import policy_remarks
 from coordinator.world.scenario import Scenario, needs_consent
 from node_agent.protocol.orders import PolicyFile
 from node_agent.protocol.replies import PolicyFailure
@@ -29,6 +31,9 @@ class CheckedPolicy(NamedTuple):
     source: str
     hooks: frozenset[str]
     warnings: tuple[str, ...]
+    unsteady: str | None = None
+    """Where and why it may give other results in another run."""
+    prints_at: int | None = None
 
 
 def ask_consent(file: Path) -> str:
@@ -58,21 +63,24 @@ def read_policy(scenario: Scenario, trust: bool) -> CheckedPolicy | None:
             inspect.signature(names[hook]).bind(*HOOKS[hook])
         except (TypeError, ValueError):
             raise InputError(f"{name}: should have def {hook}({', '.join(HOOKS[hook])})") from None
-    unused = [key for key, value in names.items() if callable(value) and source.count(key) == 1]
-    slips = tuple(
-        f"{name}: nothing calls {key}{hint}"
-        for key in unused
-        if key not in HOOKS and (hint := suggest(key.lower(), HOOKS.keys() - hooks))
-    )
+    tree = ast.parse(source)
+    slips = [f"{at_line(name, line)}: {text}" for line, text in policy_remarks.unused(tree, hooks)]
     if not hooks:
-        raise InputError(slips[0] if slips else f"{name}: defines none of {', '.join(HOOKS)}")
+        near = (slip for slip in slips if "did you mean" in slip)
+        raise InputError(next(near, f"{name}: defines none of {', '.join(HOOKS)}"))
     if scenario.routing.selection == "shortest-path" and hooks != {"weight"}:
         raise scenario.error(
             "routing.selection",
             f"shortest-path has no pressures, which the {min(hooks - {'weight'})} of {name} "
             'needs; set it to "maxu"',
         )
-    return CheckedPolicy(name, source, hooks, slips)
+    unsteady = None
+    if found := policy_remarks.unsteady(tree):
+        unsteady = f"{at_line(name, found[0])}: the policy {found[1]}"
+        slips.append(
+            f"{unsteady}, so one seed may not give one result; compute from the arguments alone"
+        )
+    return CheckedPolicy(name, source, hooks, tuple(slips), unsteady, policy_remarks.printing(tree))
 
 
 def rules_of(scenario: Scenario, policy: CheckedPolicy | None) -> Rules:

@@ -1,9 +1,10 @@
 """The warm parent from which the `process` engine forks its agents, with their imports done.
 
-It is started as a module, with the arguments `FOLDER [ip]`, and answers each line of standard input
-with one line: `start` with a new agent's process id, and `poll` with `PID:STATE` for each agent
-whose state has changed (`stopped`, `running`, or an exit code, negative for a signal). Only `poll`
-reaps children, so an id is never reused before the coordinator has heard of its end.
+It is started as a module, with the arguments `FOLDER OUT ERR [ip]`, and answers each line of its
+standard input with one line: `start` with a new agent's process id, and `poll` with `PID:STATE` for
+each agent whose state has changed (`stopped`, `running`, or an exit code, negative for a signal).
+Only `poll` reaps children, so an id is never reused before the coordinator has heard of its end.
+OUT and ERR are the descriptors of two pipes, for what a policy prints.
 
 When standard input closes, the run is over or the coordinator is dead: the spawner kills its
 agents and removes FOLDER, which holds their sockets and their standard error.
@@ -15,13 +16,27 @@ import importlib
 import os
 import signal
 import sys
+from collections.abc import Iterator
+from functools import partial
+from typing import TextIO
 
 from node_agent.process import cpu_scheduling
 from node_agent.process.loop import serve
+from node_agent.routing.policy import Policy
 from node_agent.sockets.transport import Transport
 from node_agent.sockets.zmq_socket import raise_file_limit
 
 _WAIT_S = 600
+
+
+@contextlib.contextmanager
+def _printing_to(out: TextIO, err: TextIO) -> Iterator[None]:
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            yield
+        finally:  # An agent's end flushes nothing.
+            out.flush()
+            err.flush()
 
 
 def _become_agent(folder: str) -> int:
@@ -73,6 +88,9 @@ def _poll(children: set[int]) -> str:
 
 def main(folder: str) -> None:
     children: set[int] = set()
+    # By lines, so that those of two agents do not mix.
+    pipes = (os.fdopen(int(pipe), "w", 1, "utf-8", "backslashreplace") for pipe in sys.argv[2:4])
+    Policy.surroundings = partial(_printing_to, *pipes)
     raise_file_limit()
     # A group that loses its parent while a member is paused gets a hang-up. We must still clean up.
     signal.signal(signal.SIGHUP, signal.SIG_IGN)

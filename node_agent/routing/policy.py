@@ -3,6 +3,7 @@
 import operator
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from types import ModuleType
 from typing import Any
 
@@ -26,8 +27,11 @@ LOAD_S = 30
 class Policy:
     """Each has its own copy of the file's globals, as each process would."""
 
+    surroundings: Callable[[], AbstractContextManager[object]] = nullcontext
+    """Of each call. An agent's process may lead what the policy prints to the user."""
+
     def __init__(self, file: PolicyFile) -> None:
-        self._file = file
+        self._file, self._prints = file, "print" in file.source
         self.watchdog = Watchdog(LOAD_S)
         module = sys.modules["bpmesh_policy"] = ModuleType("bpmesh_policy")
         self._call("loading it", self._load, vars(module))
@@ -89,8 +93,11 @@ class Policy:
 
     def _call(self, name: str, function: Callable[..., Any], *arguments: object) -> Any:
         try:
-            with self.watchdog:
-                return function(*arguments)
+            with Policy.surroundings(), self.watchdog:
+                result = function(*arguments)
+                if self._prints:  # A container's output is no terminal, and would be held back.
+                    print(end="", flush=True)
+                return result
         except Overdue as error:
             cause = f"{name} did not return within {self.watchdog.seconds} s"
             raise PolicyError(cause, self._line(error)) from None

@@ -1,6 +1,7 @@
 """Policy files: the same on every engine, run only with consent, and blamed for their errors."""
 
 import random
+import re
 import threading
 
 import pytest
@@ -10,6 +11,8 @@ from hypothesis import strategies as st
 import bpmesh
 from bpmesh.comparison import read_comparison
 from bpmesh.report.writer import write_report
+from coordinator.results.warnings import input_warnings
+from coordinator.world.world import build_world
 from node_agent.routing import policy
 from tests.meshes import TWINS, random_control
 from tests.support import ROOT, command
@@ -222,3 +225,110 @@ def test_compare_runs_a_policy_beside_the_built_in_rules(tmp_path):
     digests = {run.summary.scheme: run.digest for run in read_comparison(tmp_path)}
     assert digests["policy"] == digests["exclusive"] != digests["maxu"]
     assert "Digest, policy" in write_report(tmp_path).read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "error"),
+    [("shift", None), ("intexp", None), ("sqrtneg", "ValueError"), ("sigmoid", "OverflowError")],
+)
+def test_the_edges_of_arithmetic_are_the_same_when_compiled(name, error):
+    scenario = bpmesh.Scenario(
+        slots=300,
+        topology="line:4",
+        traffic={"to": "n0", "model": "streaming", "rate": 15},
+        routing={"policy": ROOT / f"tests/policies/edges/{name}.py"},
+    )
+    if error is None:
+        assert len({bpmesh.run(scenario, engine=one).digest for one in ("memory", "fast")}) == 1
+        return
+    for engine in ("memory", "fast"):
+        with pytest.raises(bpmesh.RunError, match=f"line 5: .* backlog raised {error}"):
+            bpmesh.run(scenario, engine=engine)
+
+
+SLIPS = f"""from math import exp, log
+LIMIT, SPARE = 3, 4
+selection = "exclusive"
+def helper(x): return exp(x) * LIMIT
+def schedule(links): return schedule(links)  # Not the schedule of the paper.
+def selct(rate, queued, pressure, send): return 1
+{WEIGHT}    return helper(0)
+"""
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("run", "--engine", "memory", "--nodes", 4, "--slots", 5),
+        ("compare", "--engine", "memory", "--nodes", 4, "--slots", 5),
+        ("sweep", "study.toml", "--workers", 1),
+    ],
+    ids=lambda words: words[0],
+)
+def test_each_name_that_nothing_uses_gets_one_line(words, tmp_path):
+    (tmp_path / "p.py").write_text(SLIPS)
+    (tmp_path / "study.toml").write_text(
+        'seeds = 2\nengine = "memory"\nscenario = {slots = 5, topology.nodes = 4}'
+    )
+    ended = command(*words, "--policy", "p.py", cwd=tmp_path)
+    assert ended.returncode == 0, ended.stderr
+    remedy = "bpmesh calls only select, weight, backlog: use it there, or remove it"
+    assert re.findall(r"p.py, line (\d): nothing uses (.*)", ended.stderr) == [
+        ("3", "selection; did you mean 'select'?"),
+        ("5", f"schedule; {remedy}"),
+        ("6", "selct; did you mean 'select'?"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("head", "value", "deed"),
+    [
+        ("import random", "random.random()", "draws random numbers"),
+        ("from random import random as r", "r()", "draws random numbers"),
+        ("import numpy as np", "np.random.default_rng().random()", "draws random numbers"),
+        ("import time as t", "t.time() % 1", "reads the clock"),
+        ("from datetime import datetime", "datetime.now().second", "reads the clock"),
+        ("import time; random = 2", "time.sleep(0) or random", None),
+    ],
+)
+@pytest.mark.parametrize("engine", ["memory", "fast"])
+def test_chance_and_the_clock_get_a_warning(head, value, deed, engine, tmp_path, caplog):
+    scenario = with_policy(tmp_path, f"{head}\n{WEIGHT}    return 1 + ({value})")
+    bpmesh.run(scenario.replace({"slots": 2}), engine=engine)
+    said = [line for line in caplog.messages if "mine.py" in line]
+    assert [f"line 3: the policy {deed}" in line for line in said] == [True] * bool(deed)
+
+
+@pytest.mark.parametrize(
+    ("source", "suspicion"),
+    [
+        ("from random import random as chance", "line 3: the policy draws random numbers"),
+        ("chance = __import__('random').random", "suspect the policy"),
+    ],
+)
+def test_a_repeat_that_differs_suspects_the_policy(source, suspicion, tmp_path, caplog):
+    scenario = with_policy(tmp_path, f"{source}\n{BACKLOG}    return int(1e6 * chance())")
+    bpmesh.run(scenario, engine="memory", out=tmp_path / "run")
+    bpmesh.run(tmp_path / "run", engine="memory", trust=True)
+    (line,) = (line for line in caplog.messages if "the digest is not" in line)
+    assert suspicion in line
+
+
+def test_what_a_policy_prints_reaches_the_user(tmp_path, capsys):
+    source = f"""import sys\n{BACKLOG}
+    print("queue", length, "é", head_age)
+    print(end=".", file=sys.stderr)
+    return 1024 * length"""
+    scenario, seen = with_policy(tmp_path, source), {}
+    for engine in ("memory", "process", "fast"):
+        bpmesh.run(scenario, engine=engine)
+        out, err = capsys.readouterr()
+        seen[engine] = sorted(out.splitlines())
+        assert err.count(".") == len(seen[engine]) > 100
+    assert seen["process"] == seen["memory"]
+    assert set(seen["fast"]) >= set(seen["memory"])
+
+    world = build_world(scenario, "docker", False)
+    for engine in ("docker", "remote", "process"):
+        told = [line for line in input_warnings(world, engine) if "line 4: what the policy" in line]
+        assert len(told) == (engine != "process")
