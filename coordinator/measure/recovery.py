@@ -1,8 +1,13 @@
-"""How the mesh got over each fault: the rows of `faults.csv`."""
+"""How the mesh got over each fault: the rows of `faults.csv`.
 
-from collections import deque
+Where repairs never settle, all cases stay open. So a slot does not visit them: it adds to running
+totals, and a case keeps the totals at its start and at its end.
+"""
+
+from collections import defaultdict, deque
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from coordinator.measure.observer import Event
 from coordinator.results.folder import Row
@@ -27,6 +32,15 @@ COLUMNS = (
 )
 
 
+class _Totals(NamedTuple):
+    slots: int = 0
+    delivered: int = 0
+    messages: int = 0
+    air_messages: int = 0
+    rerouted: int = 0
+    """The slots that came before the last one in which a route changed."""
+
+
 @dataclass
 class _Case:
     event: Event
@@ -37,23 +51,24 @@ class _Case:
     """It struck in the open slot, perhaps after all neighbors had heard the node's report."""
     lost: int = 0
     detected: int | None = None
-    rerouted: int = 0
-    settled: bool = False
-    messages: int = 0
-    air_messages: int = 0
-    slots: int = 0
-    delivered: int = 0
+    start: _Totals | None = None
+    settled: _Totals | None = None
+    window_end: _Totals | None = None
 
-    def row(self) -> Row:
+    def age(self, now: _Totals) -> int:
+        return now.slots - (self.start or now).slots
+
+    def row(self, now: _Totals) -> Row:
+        start, end, window = self.start or now, self.settled or now, self.window_end or now
         return (
             *self.event[:4],
             self.detected,
-            self.rerouted if self.settled else None,
+            max(end.rerouted - start.slots, 0) if self.settled else None,
             self.lost,
-            self.messages,
-            self.air_messages,
+            end.messages - start.messages,
+            end.air_messages - start.air_messages,
             self.before,
-            self.delivered / min(self.slots, WINDOW) if self.slots else None,
+            (window.delivered - start.delivered) / self.age(window) if self.start else None,
         )
 
 
@@ -64,7 +79,13 @@ class Recovery:
         self._patience = healing.silent_slots * channel.hello_slots if unnoticed else 0
         """For so many slots, neighbors that go by hellos may not show that they miss someone."""
         self._cases: list[_Case] = []
-        self._open: list[_Case] = []
+        self._now = _Totals()
+        self._new: list[_Case] = []
+        self._in_window: deque[_Case] = deque()
+        self._in_patience: deque[_Case] = deque()
+        self._by_link: defaultdict[tuple[int, int], list[_Case]] = defaultdict(list)
+        self._noticed: list[_Case] = []
+        """These settle in the first slot in which no agent is settling."""
         self._downed_by: dict[int, _Case] = {}
         self._recent: deque[int] = deque(maxlen=WINDOW)
 
@@ -75,7 +96,7 @@ class Recovery:
         before = sum(self._recent) / len(self._recent) if self._recent else None
         case = _Case(event, set(links), before, event.origin == "unplanned" and downed is not None)
         self._cases.append(case)
-        self._open.append(case)
+        self._new.append(case)
         if downed is not None:
             self._downed_by[downed] = case
 
@@ -87,32 +108,53 @@ class Recovery:
     def close_slot(self, dones: Mapping[int, Done], delivered: int, repair: list[int]) -> None:
         """`repair` is the slot's bias messages: over sockets, and on the air."""
         self._recent.append(delivered)
-        if not self._open:
+        if not (self._new or self._in_window or self._in_patience or self._noticed):
             return
-        given_up = {(node, other) for node, done in dones.items() for other in done.gave_up}
-        rerouted = any(done.rerouted for done in dones.values())
-        settling = any(done.settling for done in dones.values())
-        for case in self._open:
-            if case.mid_slot:
-                case.mid_slot = False
-                if not any(dones[node].settling for node, _ in case.links if node in dones):
-                    continue  # No neighbor has missed it yet: it counts from the next slot.
-            case.slots += 1
-            if case.slots <= WINDOW:
-                case.delivered += delivered
+        self._start_cases(dones)
+        last = self._now
+        self._now = now = _Totals(
+            last.slots + 1,
+            last.delivered + delivered,
+            last.messages + repair[0],
+            last.air_messages + repair[1],
+            last.slots if any(done.rerouted for done in dones.values()) else last.rerouted,
+        )
+        for node, done in dones.items():
+            for other in done.gave_up:
+                self._give_up((node, other))
+        while self._in_window and self._in_window[0].age(now) == WINDOW:
+            self._in_window.popleft().window_end = now
+        while self._in_patience and self._in_patience[0].age(now) > self._patience:
+            self._noticed.append(self._in_patience.popleft())
+        if not any(done.settling for done in dones.values()):
+            while self._noticed:
+                case = self._noticed.pop()
+                case.settled = case.settled or now
+
+    def _start_cases(self, dones: Mapping[int, Done]) -> None:
+        new, self._new = self._new, []
+        for case in new:
+            listeners = (dones[node] for node, _ in case.links if node in dones)
+            if case.mid_slot and not any(done.settling for done in listeners):
+                case.mid_slot = False  # No neighbor has missed it yet, so it starts a slot later.
+                self._new.append(case)
+                continue
+            case.start = self._now
+            self._in_window.append(case)
+            (self._in_patience if case.links else self._noticed).append(case)
+            for link in case.links:
+                self._by_link[link].append(case)
+
+    def _give_up(self, link: tuple[int, int]) -> None:
+        for case in self._by_link.pop(link, ()):
             if not case.settled:
-                if case.detected is None and not given_up.isdisjoint(case.links):
-                    case.detected = case.slots
-                if rerouted:
-                    case.rerouted = case.slots - 1
-                case.messages += repair[0]
-                case.air_messages += repair[1]
-                case.links -= given_up
-                case.settled = not (settling or (case.links and case.slots <= self._patience))
-        self._open = [case for case in self._open if not case.settled or case.slots < WINDOW]
+                case.detected = case.detected or case.age(self._now)
+                case.links.remove(link)
+                if not case.links:
+                    self._noticed.append(case)
 
     def rows(self) -> Iterator[Row]:
-        return (case.row() for case in self._cases)
+        return (case.row(self._now) for case in self._cases)
 
     def count(self, unplanned: bool) -> int:
         return sum((case.event.origin == "unplanned") == unplanned for case in self._cases)
