@@ -51,6 +51,8 @@ def run_fast(world: World, recorder: Recorder, observers: Sequence[Observer] = (
     try:
         for observer in observers:
             observer.started(world, recorder.folder.path if recorder.folder else None)
+        if recorder.folder is not None:
+            save("incomplete")
         with compiling():
             simulation.compile()
         ready = time.perf_counter()

@@ -73,11 +73,13 @@ class Emulation:
                 finally:
                     self._shut_down()
                 return self._finish("complete")
+            except KeyboardInterrupt:
+                self._finish("interrupted")
+                raise
             except BaseException as error:
-                interrupted = isinstance(error, KeyboardInterrupt)
-                # If even this cannot be written, the last save stands, marked incomplete.
+                # If even this cannot be written, the last save stands, marked as failed.
                 with contextlib.suppress(RunError):
-                    self._finish("interrupted" if interrupted else "failed", str(error) or None)
+                    self._finish("failed", str(error) or None)
                 raise
 
     def _set_up(self) -> None:

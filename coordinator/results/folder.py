@@ -4,8 +4,8 @@ import csv
 import io
 import itertools
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -13,6 +13,9 @@ from coordinator.inputs.csv_cells import as_text
 from coordinator.inputs.errors import InputError, RunError
 
 Row = Sequence[object]
+Additions = Mapping[str, bytes | bytearray]
+Contents = Mapping[str, Iterable[bytes]]
+"""For each file's name, its content in parts."""
 
 _ROWS_AT_ONCE = 10_000
 
@@ -60,33 +63,30 @@ class Folder:
                 raise InputError(f"{self.path}: another run is writing here") from None
 
     def replace(self, name: str, content: bytes) -> None:
-        self._replace(name, [content])
+        self.update({}, {name: [content]})
 
     def replace_table(self, name: str, columns: Row, rows: Iterable[Row]) -> None:
-        left = itertools.chain([columns], rows)
-        self._replace(name, iter(lambda: csv_bytes(itertools.islice(left, _ROWS_AT_ONCE)), b""))
+        self.update({}, {name: csv_parts(itertools.chain([columns], rows))})
 
-    def append(self, name: str, content: bytes | bytearray) -> None:
-        """Add all of the content or, if the disk is full, none."""
-        with self._writing(name) as path:
-            size = path.stat().st_size if path.exists() else 0
-            try:
-                with path.open("ab") as file:
+    def append(self, name: str, content: bytes) -> None:
+        self.update({name: content}, {})
+
+    def update(self, appended: Additions, replaced: Contents) -> None:
+        """Make all of these changes, in their order, or, if the disk is full, none."""
+        drafts = {name: self.path / f".{name}.new" for name in replaced}
+        with self._writing(""), ExitStack() as undo:
+            for name, content in appended.items():
+                with self._writing(name) as path, path.open("ab") as file:
+                    undo.callback(os.truncate, path, file.tell())
                     file.write(content)
-            except OSError:
-                with suppress(OSError):  # The file may never have been made.
-                    os.truncate(path, size)
-                raise
-
-    def _replace(self, name: str, parts: Iterable[bytes]) -> None:
-        with self._writing(name) as path:
-            draft = path.with_name(f".{name}.new")
-            try:
-                with draft.open("wb") as file:
+            for name, parts in replaced.items():
+                with self._writing(name), drafts[name].open("wb") as file:
+                    undo.callback(drafts[name].unlink, missing_ok=True)
                     file.writelines(parts)
-                draft.replace(path)
-            finally:
-                draft.unlink(missing_ok=True)
+            for name, draft in drafts.items():
+                with self._writing(name) as path:
+                    draft.replace(path)
+            undo.pop_all()
 
     @contextmanager
     def _writing(self, name: str) -> Iterator[Path]:
@@ -107,6 +107,12 @@ def csv_bytes(rows: Iterable[Row]) -> bytes:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
     return text.getvalue().encode()
+
+
+def csv_parts(rows: Iterable[Row]) -> Iterator[bytes]:
+    """The same, a few rows at a time."""
+    left = iter(rows)
+    return iter(lambda: csv_bytes(itertools.islice(left, _ROWS_AT_ONCE)), b"")
 
 
 def _cell(value: object) -> object:

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import tomli_w
 
 from coordinator.results.figures import Counts, flow_results, summarize
-from coordinator.results.folder import Folder, Row, csv_bytes
+from coordinator.results.folder import Folder, Row, csv_bytes, csv_parts
 from coordinator.results.result import Result
 from coordinator.results.summary import FlowResult, Status
+from coordinator.results.run_folder import RunFolder
 from coordinator.results.tables import KeptTables, Rows
 from coordinator.results.totals import TotalTables
 from coordinator.world.scenario import Fault, Scenario
@@ -49,7 +50,7 @@ class ControlRow(NamedTuple):
 class Recorder:
     """Turns an engine's counts into a `Result`, and stores it if there is a folder.
 
-    Rows wait in memory until the next `save`, so the files always describe the same slots. With
+    Rows and tables wait until the next `save`, so the files always describe the same slots. With
     `keep` and no folder, the tables stay in the result.
     """
 
@@ -57,13 +58,14 @@ class Recorder:
         self, world: World, engine: str, out: Path | None, trace: bool, keep: bool = False
     ) -> None:
         self.scenario = world.scenario
-        self.folder = Folder(out) if out is not None else None
+        self.folder = RunFolder(out) if out is not None else None
         self.has_tables = keep or out is not None
         self.tracing = trace and self.has_tables
         self._kept = KeptTables() if keep and out is None else None
         self._world = world
         self._engine = engine
         self._waiting: defaultdict[str, bytearray] = defaultdict(bytearray)
+        self._tables: dict[str, Rows] = {}
         self._copies: dict[str, object] = {}
         if self.folder is not None:
             self._store_input(self.folder)
@@ -86,8 +88,7 @@ class Recorder:
     def put_table(self, name: str, rows: Rows) -> None:
         """A whole table, from its header on."""
         if self.folder is not None:
-            left = iter(rows())
-            self.folder.replace_table(name, next(left), left)
+            self._tables[name] = rows
         elif self._kept is not None:
             self._kept.replace(name, rows)
 
@@ -110,18 +111,16 @@ class Recorder:
     def save(self, counts: Counts, status: Status, error: str | None = None) -> Result:
         flows = flow_results(self._world, counts)
         summary = summarize(self._world, counts, flows, self._engine, status, error)
-        folder = self.folder
-        while folder and self._waiting:
-            name, content = next(iter(self._waiting.items()))
-            folder.append(name, content)
-            del self._waiting[name]  # Only now: a summary must never follow rows that failed.
         for name, rows in TotalTables(self._world, counts).by_file().items():
             self.put_table(name, rows)
         self.put_table("flows.csv", partial(_flow_rows, flows))
-        if folder is None:
+        if self.folder is None:
             return Result(self.scenario, summary, flows, None, self._kept)
-        folder.replace("summary.json", summary.model_dump_json(indent=2).encode() + b"\n")
-        return Result(self.scenario, summary, flows, folder.path)
+        tables, self._tables = self._tables, {}
+        contents = {name: csv_parts(rows()) for name, rows in tables.items()}
+        self.folder.save(self._waiting, contents, summary)
+        self._waiting.clear()
+        return Result(self.scenario, summary, flows, self.folder.path)
 
     def _store_input(self, folder: Folder) -> None:
         files = self.scenario.files()

@@ -287,7 +287,7 @@ def test_a_full_disk_gives_a_clear_error(tmp_path, sockets):
     assert ended.returncode == 1
     assert "cannot write: File too large" in ended.stderr
     assert "Traceback" not in ended.stderr
-    assert bpmesh.Result.load(tmp_path).summary.status in ("incomplete", "failed")
+    assert bpmesh.Result.load(tmp_path).summary.status == "failed"
     assert (tmp_path / "overhead_slots.csv").read_bytes().endswith(b"\n")
 
 
