@@ -106,7 +106,7 @@ def keep_up(
 
 
 class _Usher(Observer):
-    """Says when the mesh is ready, and when it cannot keep its time."""
+    """Says when the mesh is ready or cannot keep its time. Ends a run that has lost its hosts."""
 
     def __init__(self, world: World, folder: Folder, hosts: Hosts | None, clock: Steering) -> None:
         self._rows = name_hosts(world.mesh.ids)
@@ -115,6 +115,8 @@ class _Usher(Observer):
         self._has_warned = False
 
     def slot(self, record: SlotRecord) -> None:
+        if self._hosts is not None and not self._clock.stopping:
+            self._hosts.check()
         if record.totals.slot == 0:
             self._welcome()
         elif record.totals.slot % _LOOK_EVERY_SLOTS == 0:
@@ -131,8 +133,6 @@ class _Usher(Observer):
         )
 
     def _look(self) -> None:
-        if self._hosts is not None:
-            self._hosts.check()
         clock, (late, lag_s) = self._clock, self._seen
         self._seen = clock.late, clock.lag_s
         if clock.pace and not self._has_warned:

@@ -39,7 +39,10 @@ class Hosts:
     def check(self) -> None:
         """Raise RunError if the keeper has ended, and the nodes' programs with it."""
         if self._keeper is None or self._keeper.poll() is not None:
-            raise RunError("the keeper of the nodes' namespaces has ended")
+            raise RunError(
+                "bpmesh-keeper, which holds the nodes' namespaces, has ended, and all programs on "
+                "the nodes with it; start the mesh again"
+            )
 
     def __enter__(self) -> Self:
         try:

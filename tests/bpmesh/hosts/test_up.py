@@ -147,6 +147,23 @@ def test_a_restarted_node_keeps_its_programs_and_nothing_outlives_a_sigkill(
     assert not list(temporary.iterdir())
 
 
+@pytest.mark.parametrize("which", [0, 1], ids=["outer", "inner"])
+def test_a_killed_keeper_fails_the_run_at_once(which, temporary, tmp_path):
+    folder = tmp_path / "run"
+    line = "up", "--topology", "line:3", "--slots", 450, "--pace", 10, "--out", folder
+    with background(tmp_path / "log", *BPMESH, *line) as run:
+        run.until((folder / "hosts.csv").exists)
+        family = psutil.Process(run.process.pid).children(recursive=True)
+        [one for one in family if one.name() == "bpmesh-keeper"][which].kill()
+        assert run.end() == 1
+    assert "error: bpmesh-keeper, which holds the nodes' namespaces, has ended" in run.output
+    assert "Traceback" not in run.output
+    result = bpmesh.Result.load(folder)
+    assert (result.summary.status, "keeper" in result.summary.error) == ("failed", True)
+    assert replayed(folder, "memory") == result.digest
+    assert not list(temporary.iterdir())
+
+
 def test_an_idle_mesh_ends_by_itself_replays_and_says_that_it_was_late(temporary, tmp_path):
     folder = tmp_path / "run"
     done = command("up", "--nodes", 4, "--slots", 50, "--set", "slot_ms=0.001", "--out", folder)
