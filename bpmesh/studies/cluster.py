@@ -2,7 +2,6 @@
 
 import logging
 import signal
-import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,6 +13,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from distributed.comm.addressing import get_address_host_port
 
+from bpmesh.studies.scratch import scratch_folder
 from coordinator.inputs.errors import InputError, RunError
 
 _LOOPBACK = "127.0.0.1"
@@ -67,10 +67,8 @@ def _client(stack: ExitStack, scheduler: str | LocalCluster) -> Client:
 
 
 def _start_local(stack: ExitStack, workers: int) -> Client:
-    stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
-    scratch = stack.enter_context(
-        tempfile.TemporaryDirectory(prefix="bpmesh-", ignore_cleanup_errors=True)
-    )
+    scratch = stack.enter_context(scratch_folder())
+    stack.enter_context(dask.config.set(_LOCAL_SETTINGS | {"temporary-directory": scratch}))
     # A terminal sends Ctrl-C and hang-ups to the workers too. They inherit this mask.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     resource_tracker.ensure_running()  # Started later, it would unblock Ctrl-C again.

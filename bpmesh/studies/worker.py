@@ -1,13 +1,13 @@
 """What a Dask worker does. It gets JSON and the bytes of files, and answers in JSON."""
 
 import operator
-import tempfile
 import time
 from pathlib import Path
 from typing import Any, get_args
 
 from bpmesh.engines import check_conflicts, execute, make_launcher, prepare
 from bpmesh.studies.plan import InputName, Outcome, RunKey, describe_versions
+from bpmesh.studies.scratch import scratch_folder
 from coordinator.inputs.errors import InputError, RunError
 from coordinator.results.summary import Engine, Record, Summary, installed_versions
 from coordinator.world.scenario import Scenario
@@ -47,7 +47,7 @@ def run_batch(request: str, *contents: bytes) -> str:
             f"a worker has {describe_versions(installed)}, but the study needs "
             f"{describe_versions(batch.versions)}"
         )
-    with tempfile.TemporaryDirectory(prefix="bpmesh-") as scratch:
+    with scratch_folder() as scratch:
         for name, content in zip(batch.inputs, contents, strict=True):
             Path(scratch, name).write_bytes(content)
         outcomes = [_attempt(batch, *one, Path(scratch)) for one in batch.runs]

@@ -196,6 +196,33 @@ def test_an_interrupted_study_resumes(undisturbed, tmp_path, cluster):
     assert tables(out) == tables(undisturbed)
 
 
+def test_the_next_sweep_removes_the_temporary_files_of_a_killed_one(tmp_path):
+    (temporary := tmp_path / "tmp").mkdir()
+    (other := temporary / "bpmesh-other").mkdir()
+    options = {"cwd": tmp_path, "env": os.environ | {"TMPDIR": str(temporary)}}
+    for name, seeds in (("long", 3000), ("short", 1)):
+        (tmp_path / f"{name}.toml").write_text(
+            f'engine = "memory"\nseeds = {seeds}\nscenario.slots = 50'
+        )
+
+    def sweep_briefly(out):
+        line = [*BPMESH, "sweep", "short.toml", "--out", out]
+        subprocess.run(line, check=True, capture_output=True, **options)
+        return set(temporary.iterdir())
+
+    line = [*BPMESH, "sweep", "long.toml", "--workers=1"]
+    with subprocess.Popen(line, start_new_session=True, **options) as sweep:
+        try:
+            wait_for(lambda: journal(tmp_path / "runs/long") or sweep.poll() is not None)
+            in_use = set(temporary.iterdir())
+            assert sweep_briefly("beside") == in_use > {other}
+            family = psutil.Process(sweep.pid).children(True)
+        finally:
+            end(sweep)
+    wait_for(lambda: not any(map(alive, family)))
+    assert sweep_briefly("after") == {other}
+
+
 def alive(process):
     with suppress(psutil.NoSuchProcess):
         return process.status() != psutil.STATUS_ZOMBIE
