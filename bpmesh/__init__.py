@@ -51,6 +51,8 @@ else:
             return import_module("importlib.metadata").version("bpmesh")
         if name not in _HOMES:
             raise AttributeError(f"module 'bpmesh' has no attribute {name!r}")
+        if clash := import_module("bpmesh.name_clash").name_clash():
+            raise ImportError(clash)
         return getattr(import_module(_HOMES[name]), name)
 
     def __dir__() -> list[str]:

@@ -5,13 +5,18 @@ import os
 import signal
 import sys
 
-from bpmesh.cli.streams import guard_streams
-from bpmesh.installation import missing
-from coordinator.inputs.errors import InputError, RunError
-from coordinator.lockstep.signals import on_interrupt
+from bpmesh.name_clash import name_clash
 
 
 def main() -> None:
+    if clash := name_clash():
+        print(f"error: {clash}", file=sys.stderr)
+        sys.exit(2)
+    from bpmesh.cli.streams import guard_streams
+    from bpmesh.installation import missing
+    from coordinator.inputs.errors import InputError, RunError
+    from coordinator.lockstep.signals import on_interrupt
+
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # As it is under nohup.
         signal.signal(signal.SIGHUP, signal.default_int_handler)
