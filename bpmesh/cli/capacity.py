@@ -11,6 +11,7 @@ from coordinator.results.folder import default_folder
 
 if TYPE_CHECKING:
     from bpmesh.planning.result import BindingLink, CapacityResult, Trial
+    from bpmesh.planning.survey import Survey
 
 _MOST_LINKS = 10
 _MOST_FLOWS = 5
@@ -61,18 +62,14 @@ def capacity(
         complain(f"note: {note}")
     survey.store_in(out := out or default_folder("capacity-"))
     try:
-        # The search can take long on a large mesh, so the bottleneck does not wait for it.
-        _show_bottleneck(survey.bottleneck)
-        complain(
-            f"the bound is {_figure(survey.bound.factor)}; "
-            f"trying about 7 loads of {survey.trial_slots:,} slots on the fast engine"
-        )
-        result = survey.finish(_show_trial)
+        result = survey.finish(lambda trial: _show_trial(trial) if trial else _show_bound(survey))
     except KeyboardInterrupt:
-        complain(f"interrupted; the scenario is in {out}")
+        if survey.result is not None:
+            _show_result(survey.result)
+        kept = "the bound and the finished trials are" if survey.result else "the scenario is"
+        complain(f"interrupted; {kept} in {out}")
         raise typer.Exit(130) from None
-    _show_loads(result)
-    _show_summary(result)
+    _show_result(result)
 
 
 def _figure(value: float) -> str:
@@ -81,21 +78,33 @@ def _figure(value: float) -> str:
     return number(value, max(2 - exponent, 0))
 
 
+def _show_bound(survey: "Survey") -> None:
+    """The search can take long on a large mesh, so the bottleneck does not wait for it."""
+    _show_bottleneck(survey.bottleneck)
+    complain(
+        f"the bound is {_figure(survey.bound.factor)}; "
+        f"trying about 7 loads of {survey.trial_slots:,} slots on the fast engine"
+    )
+
+
 def _show_trial(trial: "Trial") -> None:
-    complain(f"  factor {_figure(trial.factor)}: queues {'steady' if trial.sustained else 'grow'}")
+    failure = "packets refused" if trial.overflowed else "queues grow"
+    complain(f"  factor {_figure(trial.factor)}: {'queues steady' if trial.sustained else failure}")
 
 
-def _show_loads(result: "CapacityResult") -> None:
+def _show_result(result: "CapacityResult") -> None:
     rows = []
+    sustained = "sustained" if result.status == "complete" else "sustained (at least)"
     for label, factor, load in (
         ("scenario", 1, result.load.scenario),
-        ("sustained", result.sustained, result.load.sustained),
+        (sustained, result.sustained, result.load.sustained),
         ("bound" if result.exact else "bound (looser)", result.bound, result.load.bound),
     ):
         totals = load.packets_per_slot, load.mbps
         rows.append([label, *map(_figure, (factor, *totals, *(x / result.flows for x in totals)))])
     show_table(("", "factor", "packets/slot", "Mbit/s", "per flow: packets/slot", "Mbit/s"), rows)
     say()
+    _show_summary(result)
 
 
 def _show_bottleneck(links: list["BindingLink"]) -> None:
@@ -121,14 +130,13 @@ def _show_summary(result: "CapacityResult") -> None:
     say("mesh      " + ", ".join(count(n, noun) for noun, n in counts.items()))
     control = f"{result.protocol or ''} control {'charged' if result.charge else 'free'}".strip()
     say(f"scheme    {result.selection}, {result.bias} bias, {control}, seed {result.seed}")
-    say(
-        f"sustains  {result.sustained / result.bound:.0%} of the bound, "
-        f"in trials of {result.trial_slots:,} slots"
-    )
-    if result.sustained > result.bound:
-        say("          The bound is for long-term rates. Under fading, a schedule can pass it")
-        say("          by using each link while it is fast.")
-    if behind := next((trial.growing for trial in result.trials if not trial.sustained), None):
+    share, trials = f"{result.sustained / result.bound:.0%} of the bound", result.trials
+    if result.status == "complete":
+        say(f"sustains  {share}, in trials of {result.trial_slots:,} slots")
+    else:
+        say(f"sustains  at least {share}: {result.status} after {count(len(trials), 'trial')}")
+    behind = next((trial.growing for trial in trials if not trial.sustained), None)
+    if behind and result.status == "complete":
         more = f" and {len(behind) - _MOST_FLOWS:,} more" if len(behind) > _MOST_FLOWS else ""
         say(f"beyond    the first flows to fall behind: {', '.join(behind[:_MOST_FLOWS])}{more}")
     say(f"picture   {result.folder}/capacity.png")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bpmesh.planning.bound import SECONDS, Bound
 from bpmesh.planning.demand import mean_rates
-from bpmesh.planning.result import Trial
+from bpmesh.planning.result import BindingLink, Trial
 from coordinator.world.scenario import Scenario
 from coordinator.world.unused_keys import unused_keys
 from coordinator.world.world import World
@@ -66,16 +66,42 @@ def bound_caveats(bound: Bound) -> Iterator[str]:
 def search_caveats(
     world: World, sustained: float, trials: list[Trial], slots: int
 ) -> Iterator[str]:
-    if not sustained:
+    beyond = next((trial for trial in trials if trial.factor > sustained), None)
+    if beyond and beyond.overflowed:
+        yield (
+            f"at the factor {beyond.factor:.3g}, sources refused packets, as traffic.buffer = "
+            f"{world.scenario.traffic.buffer:,} was full; for what the mesh itself can carry, "
+            "raise or remove it"
+        )
+    elif not sustained:
         other = "other [control] keys" if world.scenario.control else "another routing.bias"
         yield (
             f"queues grew at every load, down to the factor {trials[0].factor:.3g}; "
             f"try {other}, or more --trial-slots"
         )
-    elif all(trial.sustained for trial in trials):
+    if not sustained:
+        return
+    if all(trial.sustained for trial in trials):
         yield "queues grew at no load that was tried, so more may be sustained; raise --trial-slots"
     elif few := sum(0 < rate * sustained * slots / 2 < _FEW_PACKETS for rate in mean_rates(world)):
         yield (
             f"{few:,} of {len(world.flows):,} flows bring too few packets in {slots:,} slots to "
             "tell a slow start or chance from growing queues; raise --trial-slots"
+        )
+
+
+def above_bound(world: World, bottleneck: list[BindingLink], ratio: float) -> Iterator[str]:
+    """`ratio` is sustained ÷ bound. Under a rate trace, `input_caveats` has said why."""
+    channel = world.scenario.channel
+    fading = {"shadowing": channel.sigma, "pathloss": channel.sigma_db}.get(channel.model)
+    if ratio > 1 and fading:
+        weak = sum(link.share for link in bottleneck if link.rate < 1) > 0.5
+        cause = (
+            "a link with a rate under 1 takes the air only in the slots in which it can send"
+            if weak
+            else "under fading, a schedule uses each link while it is fast"
+        )
+        yield (
+            f"sustained passes the bound by {ratio - 1:.0%}: the bound is for long-term rates, but "
+            f"{cause}; go by sustained"
         )

@@ -25,8 +25,9 @@ _CLOSE_UP = 0.2
 
 
 def draw_capacity(folder: Folder, world: World, result: CapacityResult) -> None:
+    early = "" if result.status == "complete" else f"(search {result.status}) at least "
     title = (
-        f"On {result.nodes:,} nodes, {result.selection} sustains "
+        f"On {result.nodes:,} nodes, {result.selection} sustains {early}"
         f"{result.sustained:.3g} times the scenario's rates, "
         f"and {'the' if result.exact else 'a looser'} bound is {result.bound:.3g}"
     )
@@ -102,13 +103,19 @@ def _name(axes: Axes, names: list[str], points: Floats) -> None:
 
 
 def _draw_curve(axes: Axes, result: CapacityResult) -> None:
-    offered, delivered = np.array([(t.offered, t.delivered) for t in result.trials]).T
-    kept = np.array([trial.sustained for trial in result.trials])
+    offered, delivered = np.reshape([(t.offered, t.delivered) for t in result.trials], (-1, 2)).T
+    kept = np.array([trial.sustained for trial in result.trials], dtype=bool)
+    full = np.array([trial.overflowed for trial in result.trials], dtype=bool)
     bound = result.load.bound
     axes.axline((0, 0), slope=1, color=_GRAY, linewidth=0.8)
     axes.plot([0, *offered], [0, *delivered], color=_BLUE)
-    axes.plot(offered[kept], delivered[kept], "o", color=_BLUE, gid="queues steady")
-    axes.plot(offered[~kept], delivered[~kept], "x", color="black", gid="queues growing")
+    for these, marker, color, verdict in (
+        (kept, "o", _BLUE, "queues steady"),
+        (~kept & ~full, "x", "black", "queues growing"),
+        (full, "+", "black", "packets refused"),
+    ):
+        if these.any():
+            axes.plot(offered[these], delivered[these], marker, color=color, gid=verdict)
     axes.axvline(result.load.sustained.packets_per_slot, color=_BLUE, ls=":", gid="sustained")
     axes.axvline(bound.packets_per_slot, color=_RED, ls="--", gid="bound")
     axes.set(xlim=(0, None), ylim=(0, None), xlabel="offered (packets per slot, all flows)")

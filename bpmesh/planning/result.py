@@ -3,9 +3,13 @@
 import os
 from pathlib import Path
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 
-from coordinator.results.summary import Record
+from coordinator.inputs.errors import InputError
+from coordinator.inputs.schema import explain
+from coordinator.inputs.text import read_text
+from coordinator.inputs.values import as_path
+from coordinator.results.summary import Record, Status
 
 FORMAT = 1
 FILE = "capacity.json"
@@ -47,12 +51,20 @@ class Trial(Record):
     sustained: bool
     growing: list[str]
     """The flows whose undelivered packets grew, the worst first."""
+    overflowed: bool = False
+    """It was not sustained, and `traffic.buffer` refused most of what was missing."""
+
+
+class _Versioned(Record):
+    format: int
 
 
 class CapacityResult(Record):
     """How much of a scenario's traffic its mesh can carry, and where it chokes."""
 
     format: int = FORMAT
+    status: Status = "complete"
+    """If the search is not complete, more than `sustained` may be sustained."""
     bound: float
     """No scheme carries a greater factor on the scenario's rates, if links do not fade."""
     exact: bool
@@ -78,12 +90,31 @@ class CapacityResult(Record):
     """Where it is stored, if it is."""
 
     def __repr__(self) -> str:
+        early, least = ("", "") if self.status == "complete" else (f" {self.status}", "at least ")
         return (
-            f"<CapacityResult: bound {self.bound:.3g}, sustained {self.sustained:.3g} by "
-            f"{self.selection}; {self.nodes:,} nodes, {self.flows:,} flows>"
+            f"<CapacityResult{early}: bound {self.bound:.3g}, sustained {least}"
+            f"{self.sustained:.3g} by {self.selection}; {self.nodes:,} nodes, {self.flows:,} flows>"
         )
 
     __str__ = __repr__
+
+
+def _load(folder: str | os.PathLike[str]) -> CapacityResult:
+    """Open a capacity's folder, whatever its status."""
+    path = as_path(folder, "folder")
+    if not os.path.isfile(file := path / FILE):
+        raise InputError(f"{path}: is not the folder of a capacity: it has no {FILE}")
+    try:
+        text = read_text(file)
+        if (found := _Versioned.model_validate_json(text).format) != FORMAT:
+            raise InputError(f"{file}: this bpmesh reads format {FORMAT}, not {found}; upgrade it")
+        return CapacityResult.model_validate_json(text).model_copy(update={"folder": path})
+    except ValidationError as error:
+        raise InputError(f"{file}: {explain(error)}") from None
+
+
+# On the class, `load` opens a folder, as for the other results. On an instance it is the field.
+CapacityResult.load = staticmethod(_load)  # type: ignore[assignment]
 
 
 def scenario_in(path: Path) -> Path:

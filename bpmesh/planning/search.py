@@ -73,16 +73,20 @@ def try_load(world: World, factor: float, slots: int) -> tuple[Trial, Result]:
     # Steady flows draw the same in a run of any length, so the short run is the long one's start.
     half = slots // 2
     whole = _run(world, factor, slots)
-    new, delivered = _counts(whole) - _counts(_run(world, factor, half))
+    new, delivered, refused = _counts(whole) - _counts(_run(world, factor, half))
     excess = _excess(new, delivered)
     worst = max(excess.max(), _excess(new.sum(), delivered.sum()))
     worst_first = np.argsort(-excess, kind="stable")
+    sustained = bool(worst <= 1 and delivered.sum() > _LEAST_DELIVERED * new.sum())
+    behind = excess > 1 if excess.max() > 1 else slice(None)
     trial = Trial(
         factor=factor,
         offered=new.sum() / (slots - half),
         delivered=delivered.sum() / (slots - half),
-        sustained=bool(worst <= 1 and delivered.sum() > _LEAST_DELIVERED * new.sum()),
+        sustained=sustained,
         growing=[world.flows[flow].name for flow in worst_first if excess[flow] > 1],
+        overflowed=not sustained
+        and bool(2 * refused[behind].sum() > (new - delivered)[behind].sum() > 0),
     )
     return trial, whole
 
@@ -105,5 +109,7 @@ def _run(world: World, factor: float, slots: int) -> Result:
 
 
 def _counts(result: Result) -> Ints:
-    """Two rows, with a column per flow: the packets generated, and those delivered."""
-    return np.array([(flow.generated, flow.delivered) for flow in result.flows]).T
+    """Three rows, with a column per flow: the packets generated, delivered and refused."""
+    return np.array(
+        [(flow.generated, flow.delivered, flow.lost_refused) for flow in result.flows]
+    ).T

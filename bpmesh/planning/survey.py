@@ -1,6 +1,7 @@
 """Finding a scenario's capacity in two steps, the bound and the search, and storing it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -16,10 +17,10 @@ from bpmesh.planning.demand import intact, mean_rates
 from bpmesh.planning.result import FILE, BindingLink, CapacityResult, Load, Loads, Trial
 from bpmesh.planning.search import default_slots, search, try_load
 from coordinator.inputs import limits
-from coordinator.inputs.errors import InputError
-from coordinator.results.folder import Folder
+from coordinator.inputs.errors import InputError, RunError
+from coordinator.results.folder import Folder, OpenFolder
 from coordinator.results.recorder import Recorder
-from coordinator.results.summary import installed_versions
+from coordinator.results.summary import Status, installed_versions
 from coordinator.results.warnings import unpaid_control
 from coordinator.world.scenario import Scenario
 
@@ -56,13 +57,17 @@ class Survey:
         self._asked, self._trial_slots, self._warn = scenario, trial_slots, warn
         self._folder: Folder | None = None
         self._warnings: list[str] = []
+        self._trials: list[Trial] = []
+        self.result: CapacityResult | None = None
+        """What has been found so far, from the bound on."""
         self._tell(*caveats.input_caveats(scenario, self.world))
 
     def store_in(self, out: Path) -> None:
         """Claim the folder, and put the scenario and its input files there as a run would."""
         left_out = {key: getattr(self._asked, key) for key in ("faults", "churn", "healing")}
         asked = replace(self.world, scenario=self.world.scenario.replace(left_out))
-        self._folder = Recorder(asked, "fast", out, trace=False).folder
+        Recorder(asked, "fast", out, trace=False)
+        self._folder = OpenFolder(out)
 
     @cached_property
     def bound(self) -> Bound:
@@ -83,21 +88,41 @@ class Survey:
         bits_per_ms = packets * scenario.packet_bytes * 8 / scenario.slot_ms
         return Load(packets_per_slot=packets, mbps=bits_per_ms / 1000)
 
-    def finish(self, tried: Callable[[Trial], None] = lambda _: None) -> CapacityResult:
+    def finish(self, show: Callable[[Trial | None], None] = lambda _: None) -> CapacityResult:
+        """However this ends, what was found is stored. `show` hears None, and then each trial."""
         world, bound, slots = self.world, self.bound, self.trial_slots
         unpaid: dict[float, list[str]] = {}
 
         def attempt(factor: float) -> Trial:
             trial, run = try_load(world, factor, slots)
             unpaid[factor] = list(unpaid_control(run))
-            tried(trial)
+            self._trials.append(trial)
+            self._store("incomplete")
+            show(trial)
             return trial
 
-        sustained, trials = search(bound.factor, attempt)
+        try:
+            self._store("incomplete")
+            show(None)
+            sustained, trials = search(bound.factor, attempt)
+        except KeyboardInterrupt:
+            self._store("interrupted")
+            raise
+        except (InputError, RunError):
+            with suppress(RunError):
+                self._store("failed")
+            raise
         self._tell(*caveats.search_caveats(world, sustained, trials, slots))
+        self._tell(*caveats.above_bound(world, self.bottleneck, sustained / bound.factor))
         self._tell(*unpaid.get(sustained, []))
+        return self._store("complete")
+
+    def _store(self, status: Status) -> CapacityResult:
+        world, bound = self.world, self.bound
+        sustained = max((trial.factor for trial in self._trials if trial.sustained), default=0.0)
         control = world.scenario.control
-        result = CapacityResult(
+        self.result = result = CapacityResult(
+            status=status,
             bound=bound.factor,
             exact=bound.all_cliques and bound.solved,
             sustained=sustained,
@@ -107,8 +132,8 @@ class Survey:
                 sustained=self._load(sustained),
             ),
             bottleneck=self.bottleneck,
-            trials=trials,
-            trial_slots=slots,
+            trials=sorted(self._trials, key=lambda trial: trial.factor),
+            trial_slots=self.trial_slots,
             selection=world.rules.selection,
             bias=world.rules.bias,
             protocol=control.protocol if control else None,
@@ -122,10 +147,11 @@ class Survey:
             folder=self._folder.path if self._folder else None,
         )
         if self._folder is not None:
-            from bpmesh.planning.picture import draw_capacity
-
             self._folder.replace(FILE, result.model_dump_json(indent=2).encode() + b"\n")
-            draw_capacity(self._folder, world, result)
+            if status != "incomplete":
+                from bpmesh.planning.picture import draw_capacity
+
+                draw_capacity(self._folder, world, result)
         return result
 
     def _tell(self, *lines: str) -> None:

@@ -1,6 +1,7 @@
 """`bpmesh.capacity` and `bpmesh capacity`: the search, the caveats and the folder."""
 
 import json
+import re
 import signal
 import subprocess
 
@@ -12,6 +13,7 @@ from typer.testing import CliRunner
 import bpmesh
 from bpmesh.cli.commands import make_app
 from bpmesh.engines import prepare
+from bpmesh.planning.bound import solve_bound
 from bpmesh.planning.result import Trial
 from bpmesh.planning.search import search, try_load
 from bpmesh.report.writer import write_report
@@ -178,17 +180,73 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
 
 
-def test_an_interrupted_search_has_shown_the_bottleneck(tmp_path):
-    arguments = [*BPMESH, "capacity", "--trial-slots", "100000000", "--out", tmp_path]
+@pytest.mark.parametrize(
+    ("slots", "last_line", "least_trials"),
+    [(100_000_000, "the bound is", 0), (50_000, "  factor", 1)],
+)
+def test_an_interrupted_search_keeps_its_bound_and_its_trials(
+    slots, last_line, least_trials, tmp_path
+):
+    arguments = [*BPMESH, "capacity", "--trial-slots", str(slots), "--out", tmp_path]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen(arguments, **pipes) as process:
-        next(row for row in process.stderr if row.startswith("the bound is"))
-        process.send_signal(signal.SIGINT)
+        try:
+            next(row for row in process.stderr if row.startswith(last_line))
+            so_far = bpmesh.CapacityResult.load(tmp_path)
+        finally:
+            process.send_signal(signal.SIGINT)
         printed, said = process.communicate()
     assert process.returncode == 130
     assert "bottleneck" in printed
-    assert "interrupted" in said
-    assert not (tmp_path / "capacity.json").exists()
+    assert "interrupted; the bound and the finished trials are in" in said
+    result = bpmesh.CapacityResult.load(tmp_path)
+    assert (so_far.status, result.status) == ("incomplete", "interrupted")
+    assert result.bound == pytest.approx(solve_bound(prepare(bpmesh.Scenario(), "fast")).factor)
+    assert len(result.trials) >= len(so_far.trials) >= least_trials
+    assert "sustained (at least)" in printed
+    assert f"interrupted after {len(result.trials)} trial" in printed
+    assert "interrupted" in repr(result)
+    assert (tmp_path / "capacity.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [(None, "it has no capacity.json"), ("{", "capacity.json: "), ('{"format": 2}', "upgrade")],
+)
+def test_a_folder_that_cannot_be_opened_is_bad_input(text, words, tmp_path):
+    if text:
+        (tmp_path / "capacity.json").write_text(text)
+    with pytest.raises(bpmesh.InputError, match=words):
+        bpmesh.CapacityResult.load(tmp_path)
+
+
+@pytest.mark.parametrize("buffer", [1, 5])
+def test_a_small_buffer_is_named_instead_of_growing_queues(buffer, tmp_path):
+    options = f"--topology line:5 --set traffic.model=streaming --set traffic.buffer={buffer}"
+    ended = CliRunner().invoke(
+        make_app(), f"capacity {options} --trial-slots 2000 --out {tmp_path}"
+    )
+    assert ended.exit_code == 0, ended.stderr
+    assert ": packets refused" in ended.stderr
+    assert f"sources refused packets, as traffic.buffer = {buffer} was full" in ended.stderr
+    assert not re.search("queues gr[eo]w", ended.stderr)
+    trials = bpmesh.CapacityResult.load(tmp_path).trials
+    assert all(trial.overflowed != trial.sustained for trial in trials)
+
+
+def test_a_buffer_that_never_fills_is_not_blamed():
+    result = brief({"traffic.buffer": 100_000})
+    assert (result.warnings, any(trial.overflowed for trial in result.trials)) == ([], False)
+
+
+@pytest.mark.parametrize(("rate", "cause"), [(0.5, "a rate under 1"), (2, "under fading")])
+def test_passing_the_bound_gets_one_line_with_its_cause(rate, cause):
+    weak = line({"topology.peak_rate": rate, "channel.sigma": 2, "interference.model": "neighbors"})
+    result = bpmesh.capacity(weak, trial_slots=20_000)
+    assert result.sustained > 1.1 * result.bound
+    (warning,) = result.warnings
+    assert f"passes the bound by {result.sustained / result.bound - 1:.0%}" in warning
+    assert cause in warning
 
 
 def test_a_small_bottleneck_in_a_large_mesh_gets_a_close_up(tmp_path):

@@ -11,8 +11,9 @@ from tests.support import ROOT, command
 STORED = ROOT / "tests" / "stored"
 
 
-def each(pattern):
-    return pytest.mark.parametrize("folder", sorted(STORED.glob(pattern)), ids=lambda f: f.name)
+def each(pattern, but=None):
+    folders = [folder for folder in sorted(STORED.glob(pattern)) if not (but and folder.match(but))]
+    return pytest.mark.parametrize("folder", folders, ids=lambda f: f.name)
 
 
 @each("run-*")
@@ -46,7 +47,30 @@ def test_a_stored_study_repeats(folder, tmp_path):
         assert {column: now[column] for column in then} == then
 
 
-@each("*")
+@each("up-*")
+@pytest.mark.parametrize("engine", ["memory", "fast"])
+def test_a_stored_record_of_real_programs_opens_and_repeats(folder, engine):
+    stored = bpmesh.Result.load(folder)
+    assert stored.summary.real_time.speed > 0
+    assert stored.table("hosts")["address"][0] == "10.201.0.1"
+    again = bpmesh.run(folder, engine=engine)
+    assert again.digest == stored.digest
+    assert again.summary.packets == stored.summary.packets
+    assert again.summary.packets.delivered > 0
+
+
+@each("capacity-*")
+def test_a_stored_capacity_opens_and_repeats(folder):
+    stored = bpmesh.CapacityResult.load(folder)
+    assert (stored.status, stored.folder) == ("complete", folder)
+    assert stored.load.bound.packets_per_slot > 0
+    again = bpmesh.capacity(folder, trial_slots=stored.trial_slots)
+    assert (again.bound, again.sustained) == pytest.approx((stored.bound, stored.sustained))
+    for now, then in zip(again.trials, stored.trials, strict=True):
+        assert (now.delivered, now.growing) == (pytest.approx(then.delivered), then.growing)
+
+
+@each("*", but="capacity-*")
 def test_a_stored_folder_gives_a_report(folder, tmp_path):
     shutil.copytree(folder, tmp_path / "copy")
     assert command("report", tmp_path / "copy").returncode == 0
