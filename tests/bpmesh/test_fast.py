@@ -222,6 +222,7 @@ def test_a_killed_run_leaves_its_last_save(tmp_path):
     with subprocess.Popen([sys.executable, "-c", script, tmp_path]) as run:
         try:
             wait_for(lambda: (tmp_path / "summary.json").exists() or run.poll() is not None)
+            wait_for(lambda: bpmesh.Result.load(tmp_path).summary.slots or run.poll() is not None)
         finally:
             run.kill()
     summary = bpmesh.Result.load(tmp_path).summary
