@@ -5,14 +5,14 @@ from importlib.util import find_spec
 from coordinator.inputs.errors import InputError
 
 
-def require(package: str, purpose: str, alternative: str = "") -> None:
+def require(package: str, purpose: str) -> None:
     if find_spec(package) is None:
-        raise missing(package, purpose, alternative)
+        raise missing(package, purpose)
 
 
-def missing(package: str, purpose: str, alternative: str = "") -> InputError:
+def missing(package: str, purpose: str) -> InputError:
     return InputError(
         f"{purpose} needs {package}, which is not installed (`make run` and the container image "
-        f"leave some packages out): {f'{alternative}, or ' if alternative else ''}"
+        "leave some packages out): "
         "run `make install` or `pip install .` in the checkout, outside any container"
     )

@@ -270,6 +270,6 @@ def random_control(rng):
         "bundle": [False, True],
         "compact": [False, True],
         "silent_losers": [False, True],
-        "charge": [True],
+        "charge": [True, "minislots"],
     }
     return {key: rng.choice(values) for key, values in choices.items() if rng.random() < 0.6}

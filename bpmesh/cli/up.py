@@ -89,7 +89,7 @@ def keep_up(
         try:
             if launcher.engine == "process":
                 hosts = Hosts(world.mesh.ids, world.scenario.packet_bytes, folder)
-                stack.enter_context(hosts)
+                steering.guard = stack.enter_context(hosts).check
         except BaseException:
             if out is None:
                 folder.rmdir()
@@ -106,7 +106,7 @@ def keep_up(
 
 
 class _Usher(Observer):
-    """Says when the mesh is ready or cannot keep its time. Ends a run that has lost its hosts."""
+    """Says when the mesh is ready, and when it cannot keep its time."""
 
     def __init__(self, world: World, folder: Folder, hosts: Hosts | None, clock: Steering) -> None:
         self._rows = name_hosts(world.mesh.ids)
@@ -115,8 +115,6 @@ class _Usher(Observer):
         self._has_warned = False
 
     def slot(self, record: SlotRecord) -> None:
-        if self._hosts is not None and not self._clock.stopping:
-            self._hosts.check()
         if record.totals.slot == 0:
             self._welcome()
         elif record.totals.slot % _LOOK_EVERY_SLOTS == 0:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from bpmesh.fast.interrupts import compiling, uninterrupted
-from coordinator.inputs.errors import InputError, RunError
+from coordinator.inputs.errors import RunError
 from coordinator.measure.observer import Observer
 from coordinator.results.recorder import Recorder
 from coordinator.results.result import Result
@@ -21,12 +21,9 @@ def check(world: World) -> None:
     """Raise `InputError` for a policy that cannot be compiled."""
     if world.policy:
         with compiling():
-            from bpmesh.fast.policy.compiling import USE_MEMORY, compile_policy
+            from bpmesh.fast.policy.compiling import compile_policy
 
-            try:
-                compile_policy(world.policy)
-            except InputError as error:  # Whether another engine would do is not known here.
-                raise InputError(str(error).replace(USE_MEMORY, "rewrite that part")) from None
+            compile_policy(world.policy)
 
 
 def run_fast(world: World, recorder: Recorder, observers: Sequence[Observer] = ()) -> Result:

@@ -15,6 +15,7 @@ _FEW_PACKETS = 100
 
 def input_caveats(asked: Scenario, world: World) -> Iterator[str]:
     hooks = world.policy.hooks if world.policy else ()
+    yield from world.policy.warnings if world.policy else ()
     for key, line in unused_keys(world.scenario, "fast", hooks).items():
         if key == "healing.silent_slots":
             yield f"{key} has no effect on a capacity, as trials run without healing; remove it"

@@ -3,12 +3,11 @@
 import os
 from pathlib import Path
 
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from coordinator.inputs.errors import InputError
-from coordinator.inputs.schema import explain
-from coordinator.inputs.text import read_text
 from coordinator.inputs.values import as_path
+from coordinator.results.result import read_record
 from coordinator.results.summary import Record, Status
 
 FORMAT = 1
@@ -55,10 +54,6 @@ class Trial(Record):
     """It was not sustained, and `traffic.buffer` refused most of what was missing."""
 
 
-class _Versioned(Record):
-    format: int
-
-
 class CapacityResult(Record):
     """How much of a scenario's traffic its mesh can carry, and where it chokes."""
 
@@ -98,23 +93,13 @@ class CapacityResult(Record):
 
     __str__ = __repr__
 
-
-def _load(folder: str | os.PathLike[str]) -> CapacityResult:
-    """Open a capacity's folder, whatever its status."""
-    path = as_path(folder, "folder")
-    if not os.path.isfile(file := path / FILE):
-        raise InputError(f"{path}: is not the folder of a capacity: it has no {FILE}")
-    try:
-        text = read_text(file)
-        if (found := _Versioned.model_validate_json(text).format) != FORMAT:
-            raise InputError(f"{file}: this bpmesh reads format {FORMAT}, not {found}; upgrade it")
-        return CapacityResult.model_validate_json(text).model_copy(update={"folder": path})
-    except ValidationError as error:
-        raise InputError(f"{file}: {explain(error)}") from None
-
-
-# On the class, `load` opens a folder, as for the other results. On an instance it is the field.
-CapacityResult.load = staticmethod(_load)  # type: ignore[assignment]
+    @classmethod
+    def open(cls, folder: str | os.PathLike[str]) -> "CapacityResult":
+        """Read a capacity's folder, whatever its status."""
+        path = as_path(folder, "folder")
+        if not os.path.isfile(file := path / FILE):
+            raise InputError(f"{path}: is not the folder of a capacity: it has no {FILE}")
+        return read_record(file, cls, FORMAT).model_copy(update={"folder": path})
 
 
 def scenario_in(path: Path) -> Path:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from coordinator.lockstep.scene import Scene
-from coordinator.measure.outcome import Outcome
+from coordinator.measure.outcome import OnAir, Outcome
 from coordinator.world.air import airtime
 from coordinator.world.air.arrays import for_loops, make_airtime, make_ether, zeros
 from coordinator.world.air.collisions import judge
@@ -81,16 +81,18 @@ class Medium:
         air = self._for_loops
         for node, frame in by_minislot.pop(0):
             airtime.send(air, frame.kind, node, 1, frame.size)
-        for frames in by_minislot.values():
+        airtime.close_phase(air)
+        for _, frames in sorted(by_minislot.items()):
             for node, frame in frames:
                 airtime.relay(air, node, frame.size, frame.listeners)
             airtime.close_minislot(air, frames[0][1].kind)
-        outcome.on_air = sent = self._air.sent.copy()
+        sent = self._air.sent.copy()
         if self._keys.charge and slot >= 0:
             for node in np.flatnonzero(sent.any(axis=(1, 2))).tolist():
                 airtime.owe(air, node)
             airtime.pay(self._air, slice(None))
         self._air.sent[:] = 0
+        outcome.on_air = OnAir(sent, self._listeners, airtime.close_slot(self._air))
 
     def _enter(self, world: World) -> None:
         self._world, self._ether = world, for_loops(make_ether(world.mesh, world.near))
@@ -98,4 +100,4 @@ class Medium:
 
     def _make_room(self) -> None:
         self._air = make_airtime(self._world.scenario, self._world.mesh, self._relays, self._debts)
-        self._for_loops = for_loops(self._air)
+        self._for_loops, self._listeners = for_loops(self._air), np.diff(self._air.first_listener)

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from math import inf
@@ -30,6 +30,8 @@ class Steering:
         """The time by which they have put the schedule back."""
         self.paused = False
         self.stopping = False
+        self.guard: Callable[[], None] = lambda: None
+        """Called between slots, also while the run is paused. It may raise `RunError`."""
         self._steps = 0
         self._commands: deque[Command] = deque()
         self._over = False
@@ -86,6 +88,7 @@ class Steering:
             paused = False
             while True:
                 self.check()
+                self.guard()
                 pace, now = self.pace, time.monotonic()
                 period = 1 / pace if pace else 0
                 due = self._last_turn + period

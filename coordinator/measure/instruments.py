@@ -94,13 +94,14 @@ class Instruments:
         if self._unmeasured is None:
             return
         (totals, rows, conditions, outcome), self._unmeasured = self._unmeasured, None
-        mesh, offered, rates, _, states, cut = conditions
+        _, offered, rates, _, states, cut = conditions
         slot, ledger = totals.slot, self.ledger
         counts = self.meter.close_slot(slot, outcome)
         by_kind = counts.sum(axis=0)
         depth = max([done.depth for done in outcome.dones.values()], default=0)
         self.meter.totals.add_depths([depth])
-        self.meter.totals.add_heard(mesh, counts[:-1, :, 2:].sum(axis=1))
+        assert outcome.on_air is not None
+        self.meter.totals.add_air(outcome.on_air, states.count("up"))
         self.recovery.close_slot(outcome.dones, totals.delivered, by_kind[BIAS, ::2].tolist())
         costs = len(outcome.failed), offered, offered - int(rates.sum())
         self.meter.totals.add_costs(*costs)

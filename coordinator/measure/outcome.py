@@ -21,6 +21,17 @@ class Conditions(NamedTuple):
     cut: list[tuple[int, int]]
 
 
+class OnAir(NamedTuple):
+    """One slot's control frames."""
+
+    sent: Ints
+    """By [node, kind, frames or bytes]."""
+    listeners: Ints
+    """For each node, how many live ones its frames keep from sending: itself, and its neighbors."""
+    parts: int
+    """Of a slot, for all the phases."""
+
+
 @dataclass
 class Outcome:
     """What the agents said of one slot, and then what the air made of it."""
@@ -38,5 +49,4 @@ class Outcome:
     """The links whose packets did not get through. They are in neither table above."""
     conflicts: int = 0
     """The pairs among them that the schedule should have kept apart."""
-    on_air: Ints | None = None
-    """Control frames, by [node, kind, frames or bytes]."""
+    on_air: OnAir | None = None

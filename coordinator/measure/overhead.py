@@ -5,10 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from coordinator.measure.outcome import OnAir
 from coordinator.results.folder import Row
 from coordinator.results.recorder import ControlRow, Recorder
 from coordinator.results.summary import Control, Count, Depth, View
-from coordinator.world.mesh import Ints, Mesh
+from coordinator.world.air.airtime import SHARE
+from coordinator.world.mesh import Ints
 from coordinator.world.world import World
 from node_agent.protocol import messages
 
@@ -44,10 +46,13 @@ class Totals:
         self._sockets = sockets
         self._depth_sum = self._depth_max = self._offered = self._given_up = 0
         self._heard = np.zeros(2, np.int64)
+        self._node_slots = self._parts = 0
 
-    def add_heard(self, mesh: Mesh, sent: Ints) -> None:
-        """Frames and bytes by node. They take up the air of their sender and of its neighbors."""
-        self._heard += (1 + mesh.degrees) @ sent
+    def add_air(self, on_air: OnAir, node_slots: int) -> None:
+        """Of one slot or several. Only nodes that take part in a slot count for `node_slots`."""
+        self._heard += on_air.listeners @ on_air.sent.sum(axis=1)
+        self._node_slots += node_slots
+        self._parts += on_air.parts
 
     def add_depths(self, depths: Collection[int]) -> None:
         self._depth_sum += sum(depths)
@@ -63,9 +68,9 @@ class Totals:
         recorder.put_table("overhead_nodes.csv", rows)
 
     def summarize(self, slots: int, delivered: int) -> Control:
-        scenario, mesh = self._world.scenario, self._world.mesh
+        scenario = self._world.scenario
         running = self.counts[[STEADY, REPAIR]].sum(axis=(0, 2))
-        node_slots = mesh.nodes * max(slots, 1)
+        node_slots = max(self._node_slots, 1)
 
         def view(first: int) -> View:
             by_kind = self.counts[..., first : first + 2].sum(axis=1)
@@ -94,6 +99,7 @@ class Totals:
             socket=view(0) if self._sockets else None,
             air=view(2),
             airtime=airtime + frames / node_slots * (overhead.preamble_us / slot_us),
+            minislot_share=self._parts / SHARE / max(slots, 1),
             lgs_depth=Depth(mean=self._depth_sum / max(slots, 1), max=self._depth_max),
             dropped_frames=self.dropped,
             rate_given_up=control_row(0, self._offered, self._given_up).rate_given_up,

@@ -13,8 +13,8 @@ import tomli_w
 from coordinator.results.figures import Counts, flow_results, summarize
 from coordinator.results.folder import Folder, Row, csv_bytes, csv_parts
 from coordinator.results.result import Result
-from coordinator.results.summary import FlowResult, Status
 from coordinator.results.run_folder import RunFolder
+from coordinator.results.summary import FlowResult, Status
 from coordinator.results.tables import KeptTables, Rows
 from coordinator.results.totals import TotalTables
 from coordinator.world.scenario import Fault, Scenario
@@ -65,7 +65,7 @@ class Recorder:
         self._world = world
         self._engine = engine
         self._waiting: defaultdict[str, bytearray] = defaultdict(bytearray)
-        self._tables: dict[str, Rows] = {}
+        self._files: dict[str, Iterable[bytes]] = {}
         self._copies: dict[str, object] = {}
         if self.folder is not None:
             self._store_input(self.folder)
@@ -88,7 +88,7 @@ class Recorder:
     def put_table(self, name: str, rows: Rows) -> None:
         """A whole table, from its header on."""
         if self.folder is not None:
-            self._tables[name] = rows
+            self._files[name] = csv_parts(rows())
         elif self._kept is not None:
             self._kept.replace(name, rows)
 
@@ -116,9 +116,8 @@ class Recorder:
         self.put_table("flows.csv", partial(_flow_rows, flows))
         if self.folder is None:
             return Result(self.scenario, summary, flows, None, self._kept)
-        tables, self._tables = self._tables, {}
-        contents = {name: csv_parts(rows()) for name, rows in tables.items()}
-        self.folder.save(self._waiting, contents, summary)
+        files, self._files = self._files, {}
+        self.folder.save(self._waiting, files, summary)
         self._waiting.clear()
         return Result(self.scenario, summary, flows, self.folder.path)
 

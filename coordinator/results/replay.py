@@ -26,15 +26,14 @@ class ReplayRecorder(Recorder):
         self._rows += len(rows)
 
     def save(self, counts: Counts, status: Status, error: str | None = None) -> Result:
-        assert self.folder is not None
         names, known = self._world.names, [counted.flow for counted in counts.flows]
         flows = [(f.name, names[f.source], names[f.destination], f.kind) for f in known]
         silent = [("none", *names[:2], "streaming")]  # A scenario needs a flow.
-        self.folder.replace_table(FLOWS, ("name", "source", "destination", "kind"), flows or silent)
-        result = super().save(counts, status, error)
+        rows = [("name", "source", "destination", "kind"), *(flows or silent)]
+        self.put_table(FLOWS, rows.copy)
         self._slots = counts.slots
-        self.folder.replace("scenario.toml", self._scenario_toml())
-        return result
+        self._files["scenario.toml"] = [self._scenario_toml()]
+        return super().save(counts, status, error)
 
     @property
     def is_too_long(self) -> bool:

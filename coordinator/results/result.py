@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
@@ -14,6 +14,8 @@ from coordinator.inputs.values import as_path, shown
 from coordinator.results.summary import FORMAT, FlowResult, Record, Summary
 from coordinator.results.tables import KeptTables, read_cells, read_columns
 from coordinator.world.scenario import Scenario
+
+_Stored = TypeVar("_Stored", bound=Record)
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,6 +65,18 @@ class _Versioned(Record):
     format: int
 
 
+def read_record(file: Path, kind: type[_Stored], known_format: int) -> _Stored:
+    text = read_text(file)
+    try:
+        if (found := _Versioned.model_validate_json(text).format) != known_format:
+            raise InputError(
+                f"{file}: this bpmesh reads format {known_format}, not {found}; upgrade it"
+            )
+        return kind.model_validate_json(text)
+    except ValidationError as error:
+        raise InputError(f"{file}: {explain(error)}") from None
+
+
 def read_rows(path: Path) -> list[dict[str, str | None]]:
     header, *rows = read_cells(path)
     return [dict(zip(map(str, header), row, strict=True)) for row in rows]
@@ -72,13 +86,8 @@ def _read_result(folder: Path) -> Result:
     file = folder / "summary.json"
     if not file.is_file():
         raise InputError(f"{folder}: is not a run folder: it has no summary.json")
+    summary, file = read_record(file, Summary, FORMAT), folder / "flows.csv"
     try:
-        text = read_text(file)
-        found = _Versioned.model_validate_json(text).format
-        if found != FORMAT:
-            raise InputError(f"{file}: this bpmesh reads format {FORMAT}, not {found}; upgrade it")
-        summary = Summary.model_validate_json(text)
-        file = folder / "flows.csv"
         flows = tuple(FlowResult.model_validate(row) for row in read_rows(file))
     except ValidationError as error:
         raise InputError(f"{file}: {explain(error)}") from None

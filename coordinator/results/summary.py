@@ -85,6 +85,8 @@ class Control(Record):
     """None on the `fast` engine."""
     air: View
     airtime: float
+    minislot_share: float | None = None
+    """None in a folder of a release that did not measure it."""
     lgs_depth: Depth
     dropped_frames: int
     rate_given_up: float = 0.0

@@ -119,7 +119,7 @@ def unpaid_control(result: Result) -> Iterator[str]:
     if control and control.airtime > 0.5 and not (settings and settings.charge):
         yield (
             f"control frames would take {control.airtime:.0%} of the air, but the throughput "
-            "assumes that they are free; set control.charge = true to pay for them"
+            'assumes that they are free; to pay for them, set control.charge = true or "minislots"'
         )
 
 
@@ -155,6 +155,12 @@ def _likely_cause(world: World, then: Summary, now: Summary) -> str:
         return (
             "probably a corrected result: the first release made links with a rate under "
             "3 × channel.sigma too fast, and this mesh has some; use the new result"
+        )
+    control, is_older = world.scenario.control, then.control and then.control.minislot_share is None
+    if is_older and control and control.charge and then.faults.planned:
+        return (
+            "probably a corrected result: earlier releases charged nothing for relaying bids to "
+            "rivals that a fault had cut off; use the new result"
         )
     if (numpy := then.versions.get("numpy")) != now.versions["numpy"]:
         return (

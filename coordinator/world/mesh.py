@@ -82,11 +82,6 @@ class Mesh:
         return np.column_stack(np.divmod(keys, self.nodes)), row
 
     @cached_property
-    def degrees(self) -> Ints:
-        """How many radio neighbors each node has."""
-        return np.bincount(self.undirected[0].ravel(), minlength=self.nodes)
-
-    @cached_property
     def lengths(self) -> Floats:
         """The length of each undirected link."""
         ends = self.undirected[0]

@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 UNLIMITED = 1 << 40
+CHARGES = False, True, "minislots"
+FREE, BY_NEIGHBORHOOD, BY_MINISLOTS = range(len(CHARGES))
 
 
 class ControlKeys(NamedTuple):
@@ -16,7 +18,7 @@ class ControlKeys(NamedTuple):
     compact: bool = False
     silent_losers: bool = False
     loss: float = 0.0
-    charge: bool = False
+    charge: int = FREE
 
     @property
     def silence_means_absence(self) -> bool:

@@ -192,14 +192,14 @@ def test_an_interrupted_search_keeps_its_bound_and_its_trials(
     with subprocess.Popen(arguments, **pipes) as process:
         try:
             next(row for row in process.stderr if row.startswith(last_line))
-            so_far = bpmesh.CapacityResult.load(tmp_path)
+            so_far = bpmesh.CapacityResult.open(tmp_path)
         finally:
             process.send_signal(signal.SIGINT)
         printed, said = process.communicate()
     assert process.returncode == 130
     assert "bottleneck" in printed
     assert "interrupted; the bound and the finished trials are in" in said
-    result = bpmesh.CapacityResult.load(tmp_path)
+    result = bpmesh.CapacityResult.open(tmp_path)
     assert (so_far.status, result.status) == ("incomplete", "interrupted")
     assert result.bound == pytest.approx(solve_bound(prepare(bpmesh.Scenario(), "fast")).factor)
     assert len(result.trials) >= len(so_far.trials) >= least_trials
@@ -217,7 +217,7 @@ def test_a_folder_that_cannot_be_opened_is_bad_input(text, words, tmp_path):
     if text:
         (tmp_path / "capacity.json").write_text(text)
     with pytest.raises(bpmesh.InputError, match=words):
-        bpmesh.CapacityResult.load(tmp_path)
+        bpmesh.CapacityResult.open(tmp_path)
 
 
 @pytest.mark.parametrize("buffer", [1, 5])
@@ -230,7 +230,7 @@ def test_a_small_buffer_is_named_instead_of_growing_queues(buffer, tmp_path):
     assert ": packets refused" in ended.stderr
     assert f"sources refused packets, as traffic.buffer = {buffer} was full" in ended.stderr
     assert not re.search("queues gr[eo]w", ended.stderr)
-    trials = bpmesh.CapacityResult.load(tmp_path).trials
+    trials = bpmesh.CapacityResult.open(tmp_path).trials
     assert all(trial.overflowed != trial.sustained for trial in trials)
 
 

@@ -262,6 +262,7 @@ def selct(rate, queued, pressure, send): return 1
         ("run", "--engine", "memory", "--nodes", 4, "--slots", 5),
         ("compare", "--engine", "memory", "--nodes", 4, "--slots", 5),
         ("sweep", "study.toml", "--workers", 1),
+        ("capacity", "--topology", "line:3"),
     ],
     ids=lambda words: words[0],
 )

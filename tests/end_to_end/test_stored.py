@@ -9,6 +9,8 @@ from bpmesh.comparison import read_comparison
 from tests.support import ROOT, command
 
 STORED = ROOT / "tests" / "stored"
+WITHOUT_RELAY = {"run-479ab1a": [12, 13, 14, 15, 17]}
+"""The slots in which releases let bids cross a dead cut vertex for free."""
 
 
 def each(pattern, but=None):
@@ -22,7 +24,12 @@ def test_a_stored_run_opens_and_repeats(folder):
     again = bpmesh.run(stored.scenario, engine="memory")
     assert again.digest == stored.digest
     assert again.summary.packets == stored.summary.packets
-    assert again.summary.control.air == stored.summary.control.air
+    for column in ("air_messages", "air_bytes"):
+        now, then = (run.table("overhead_slots")[column] for run in (again, stored))
+        dearer = [slot for slot in range(len(then)) if now[slot] != then[slot]]
+        assert dearer == WITHOUT_RELAY.get(folder.name, [])
+        assert all(now[slot] > then[slot] for slot in dearer)
+    assert again.summary.control.air.phases["setup"] == stored.summary.control.air.phases["setup"]
 
 
 @each("comparison-*")
@@ -61,7 +68,7 @@ def test_a_stored_record_of_real_programs_opens_and_repeats(folder, engine):
 
 @each("capacity-*")
 def test_a_stored_capacity_opens_and_repeats(folder):
-    stored = bpmesh.CapacityResult.load(folder)
+    stored = bpmesh.CapacityResult.open(folder)
     assert (stored.status, stored.folder) == ("complete", folder)
     assert stored.load.bound.packets_per_slot > 0
     again = bpmesh.capacity(folder, trial_slots=stored.trial_slots)

@@ -39,7 +39,7 @@ def quiet_world(seed, slots):
         "hello_slots": [2, 3, 7],
         "tolerance": [0, 2],
         "loss": [0.02, 0.1, 0.4],
-        "charge": [True],
+        "charge": [True, "minislots"],
         "compact": [False],
         "bids": ["all"],
         "rounds": [2],

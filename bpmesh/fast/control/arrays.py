@@ -12,7 +12,7 @@ from coordinator.world.mesh import Ints
 from coordinator.world.settings.control import control_keys
 from coordinator.world.world import World
 
-FAILED, OFFERED, GIVEN_UP, DEPTH = range(4)
+FAILED, OFFERED, GIVEN_UP, DEPTH, PARTS = range(5)
 """The columns of `Control.slots`."""
 
 
@@ -72,7 +72,7 @@ def make_control(world: World, net: Network, queues: Queues, slots: int) -> tupl
         numbers=zeros(2, max(commodities, 4 * links)),
         by_node=zeros(*air.sent.shape),
         by_slot=zeros(slots, *air.sent.shape[1:]),
-        slots=zeros(slots, 4),
+        slots=zeros(slots, 5),
     )
     if keys.loss and not net.by_link:
         seen_at = np.arange(links) * commodities

@@ -6,9 +6,10 @@ from functools import partial
 import numpy as np
 
 from bpmesh.fast.arrays import Network
-from bpmesh.fast.control.arrays import DEPTH, FAILED, GIVEN_UP, OFFERED, Control
+from bpmesh.fast.control.arrays import DEPTH, FAILED, GIVEN_UP, OFFERED, PARTS, Control
 from bpmesh.fast.control.setup_air import setup_air
 from coordinator.measure import overhead
+from coordinator.measure.outcome import OnAir
 from coordinator.results import summary
 from coordinator.results.folder import Row
 from coordinator.results.recorder import Recorder
@@ -19,7 +20,7 @@ from node_agent.protocol.messages import BIAS, LOCKSTEP
 
 class Meter:
     def __init__(self, world: World, net: Network, control: Control, recorder: Recorder) -> None:
-        self._world, self._control, self._recorder = world, control, recorder
+        self._control, self._recorder = control, recorder
         self.totals = overhead.Totals(world, sockets=False)
         self.totals.counts[overhead.SETUP, :-1, BIAS, 2:] = setup_air(world, net)
         recorder.add_rows("overhead_slots.csv", [overhead.SLOT_COLUMNS])
@@ -30,7 +31,8 @@ class Meter:
         slots, by_node = control.slots[:done].copy(), control.by_node
         self.totals.add_depths(slots[:, DEPTH].tolist())
         self.totals.add_costs(*slots[:, [FAILED, OFFERED, GIVEN_UP]].sum(axis=0).tolist())
-        self.totals.add_heard(self._world.mesh, by_node.sum(axis=1))
+        on_air = OnAir(by_node, np.diff(control.air.first_listener), sum(slots[:, PARTS].tolist()))
+        self.totals.add_air(on_air, done * len(by_node))
         self.totals.counts[overhead.STEADY, :-1, :LOCKSTEP, 2:] += by_node
         by_node[:] = 0
         if self._recorder.has_tables:

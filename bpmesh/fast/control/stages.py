@@ -3,7 +3,7 @@
 from bpmesh.fast.arrays import Network, Queues
 from bpmesh.fast.bias import UNIT
 from bpmesh.fast.compiler import compiled
-from bpmesh.fast.control.arrays import GIVEN_UP, OFFERED, Control
+from bpmesh.fast.control.arrays import GIVEN_UP, OFFERED, PARTS, Control
 from coordinator.world.air import airtime
 from coordinator.world.air.collisions import hears
 from coordinator.world.air.hearing import Hearing
@@ -43,6 +43,7 @@ def report(
                 names[entry], values[entry] = net.destination[commodity], levels[commodity]
             size = report_bytes(keys.compact, slot, node, names[:entries], values[:entries], 0)
             airtime.send(control.air, QUEUES, node, 1, size)
+    airtime.close_phase(control.air)
     if hearing is None:
         return
     key = slot_key(control.seed, slot)
@@ -62,6 +63,7 @@ def close_slot(control: Control, row: int) -> None:
             airtime.owe(air, node)
         for node in range(nodes):
             airtime.pay(air, node)
+    control.slots[row, PARTS] = airtime.close_slot(air)
     for kind in range(air.sent.shape[1]):
         for measure in range(2):
             total = 0

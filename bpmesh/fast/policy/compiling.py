@@ -24,7 +24,6 @@ from node_agent.protocol.orders import PolicyFile
 from node_agent.routing.policy import Policy
 from node_agent.routing.policy_error import PolicyError
 
-USE_MEMORY = "the memory engine runs any Python (--engine memory)"
 MANY_CALLS = 100_000
 """In Python, these take a few seconds."""
 _FILE = "<policy>"
@@ -120,7 +119,9 @@ def compile_policy(policy: CheckedPolicy) -> dict[str, Hook]:
         return {name: _compile(name, policy.source) for name in _SIGNATURES if name in policy.hooks}
     except PolicyError as error:
         place = at_line(policy.name, error.line)
-        raise InputError(f"{place}: the fast engine cannot compile {error}; {USE_MEMORY}") from None
+        raise InputError(
+            f"{place}: the fast engine cannot compile {error}; rewrite that part"
+        ) from None
 
 
 _compile = lru_cache(maxsize=64)(Hook)

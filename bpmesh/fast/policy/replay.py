@@ -5,7 +5,6 @@ compiled function is the same one, for which the last calls of every block of sl
 """
 
 from bpmesh.fast.arrays import ARGUMENTS, BACKLOG, FAILED, PLACE, RESULT, SELECT, Network, Scratch
-from bpmesh.fast.policy.compiling import USE_MEMORY
 from coordinator.world.policy import blame
 from coordinator.world.world import World
 from node_agent.protocol.orders import PolicyFile
@@ -39,8 +38,7 @@ class Replay:
                 if call[FAILED] or not same:
                     raise PolicyError(
                         f"{('select', 'backlog')[row]} gives another result when compiled: it must "
-                        "keep no state, return no float in any branch, and stay within 64-bit "
-                        f"integers; {USE_MEMORY}"
+                        "keep no state from one call to the next"
                     )
             except PolicyError as error:
                 # A sample is from the last slot that had such a call.

@@ -1,7 +1,11 @@
 """What control frames cost: who sends and repeats them, and the time that they take from data.
 
-A slot goes: `data_rate` for each link; `send` for distances and reports; for each mini-slot of the
-scheduler, `relay` for its messages and then `close_minislot`; and under `charge`, `owe` and `pay`.
+A slot goes: `data_rate` for each link; `send` for distances and reports, and `close_phase`; for
+each mini-slot of the scheduler, `relay` for its messages and then `close_minislot`; under `charge`,
+`owe` for each sender and `pay`; and last `close_slot`.
+
+Time within a slot counts in parts. Frames take their turns in each neighborhood, and a phase ends
+for the whole mesh when the busiest neighborhood has sent its last.
 
 `data_rate` and `pay` take one link or node, or an array of them.
 """
@@ -13,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coordinator.world.mesh import Ints
-from node_agent.protocol.control import ControlKeys
+from node_agent.protocol.control import BY_MINISLOTS, ControlKeys
 from node_agent.protocol.draws import mix, unsigned
 
 SHARE = 1 << 20
@@ -21,8 +25,10 @@ SHARE = 1 << 20
 MOST_DEBT = 1 << 50
 """The cap on the airtime that a node owes: more parts than any run has."""
 FRAMES, BYTES = range(2)
-MESSAGE = 0
-"""The cell of `Airtime.counters` that numbers the messages."""
+MESSAGE, PHASE_BEGAN, BUSY_UNTIL = range(3)
+"""The cells of `Airtime.counters`: the number of the last message, and two times."""
+_LONGEST_FRAME = 1 << 40
+"""In parts. It keeps sums within 64 bits."""
 
 
 class Airtime(NamedTuple):
@@ -35,6 +41,9 @@ class Airtime(NamedTuple):
     first_hearer: Ints
     hearer: Ints
     """From hearer[first_hearer[i]] on stand node i and its radio neighbors."""
+    first_listener: Ints
+    listener: Ints
+    """The same, less the nodes that take no part in the slot."""
     parent: NDArray[np.int16]
     hops: NDArray[np.int16]
     """Both by [source, node], in the source's tree of relays."""
@@ -46,6 +55,8 @@ class Airtime(NamedTuple):
     heard: Ints
     """The same by [frames or bytes, node], for all that a node hears."""
     counters: Ints
+    busy_until: Ints
+    """By node: when its neighborhood has sent all that it has so far."""
     relayed: Ints
     """By node: the number of the last message that it was to send."""
     waiting: Ints
@@ -66,7 +77,20 @@ def data_rate(air: Airtime, key: Any, link: Any, rate: Any) -> Any:
 
 def send(air: Airtime, kind: int, node: int, frames: int, size: int) -> None:
     air.sent[node, kind, FRAMES] += frames
-    air.sent[node, kind, BYTES] += size + frames * air.header_bytes
+    octets = size + frames * air.header_bytes
+    air.sent[node, kind, BYTES] += octets
+    parts = int(min(_parts(air, frames, octets), _LONGEST_FRAME))
+    busy_until, began, last = air.busy_until, air.counters[PHASE_BEGAN], air.counters[BUSY_UNTIL]
+    for listener in air.listener[air.first_listener[node] : air.first_listener[node + 1]]:
+        before = busy_until[listener]
+        busy_until[listener] = until = (before if before > began else began) + parts
+        if until > last:
+            last = until
+    air.counters[BUSY_UNTIL] = last
+
+
+def close_phase(air: Airtime) -> None:
+    air.counters[PHASE_BEGAN] = air.counters[BUSY_UNTIL]
 
 
 def relay(
@@ -96,6 +120,7 @@ def close_minislot(air: Airtime, kind: int) -> None:
             send(air, kind, node, frames, air.size[hop, node])
             air.messages[hop, node] = air.size[hop, node] = 0
         air.waiting[hop] = 0
+        close_phase(air)
 
 
 def owe(air: Airtime, sender: int) -> None:
@@ -111,9 +136,23 @@ def owe(air: Airtime, sender: int) -> None:
 
 def pay(air: Airtime, node: Any) -> None:
     """A node pays off up to one slot of its debt."""
-    frames, size = air.heard[FRAMES, node], air.heard[BYTES, node]
-    cost = np.minimum(size * air.parts_per_byte + frames * air.parts_per_frame + 0.5, MOST_DEBT)
-    debt = np.minimum(air.debt[node] + np.int64(cost), MOST_DEBT)
+    cost = _parts(air, air.heard[FRAMES, node], air.heard[BYTES, node])
+    owed = np.int64(np.minimum(cost, MOST_DEBT))
+    if air.keys.charge == BY_MINISLOTS:
+        owed = air.counters[BUSY_UNTIL]
+    debt = np.minimum(air.debt[node] + owed, MOST_DEBT)
     air.paid[node] = np.minimum(debt, SHARE)
     air.debt[node] = debt - air.paid[node]
     air.heard[FRAMES, node] = air.heard[BYTES, node] = 0
+
+
+def close_slot(air: Airtime) -> int:
+    """Returns the parts that all its phases took."""
+    parts = air.counters[BUSY_UNTIL]
+    air.busy_until[:] = air.counters[PHASE_BEGAN] = air.counters[BUSY_UNTIL] = 0
+    return int(parts)
+
+
+def _parts(air: Airtime, frames: Any, octets: Any) -> Any:
+    """The time of these frames, to be rounded down."""
+    return octets * air.parts_per_byte + frames * air.parts_per_frame + 0.5

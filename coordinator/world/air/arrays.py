@@ -41,7 +41,8 @@ def make_airtime(scenario: Scenario, mesh: Mesh, relays: Relays, debts: Ints) ->
     """It has room for the trees that `relays` has grown. `debts` has the rows `debt` and `paid`."""
     slot_us, overhead = 1000 * scenario.slot_ms, scenario.overhead
     hops, nodes = relays.deepest + 1, mesh.nodes
-    first_hearer, hearer = ragged([[node, *others] for node, others in enumerate(mesh.neighbors)])
+    around = [[node, *others] for node, others in enumerate(mesh.neighbors)]
+    present = [[one for one in row if one not in relays.absent] for row in around]
     return Airtime(
         control_keys(scenario.control),
         overhead.header_bytes,
@@ -49,15 +50,16 @@ def make_airtime(scenario: Scenario, mesh: Mesh, relays: Relays, debts: Ints) ->
         SHARE * (overhead.preamble_us / slot_us),
         integers(mesh.source),
         integers(mesh.target),
-        first_hearer,
-        hearer,
+        *ragged(around),
+        *ragged(present),
         relays.parent,
         relays.hops,
         debt=debts[0],
         paid=debts[1],
         sent=zeros(nodes, LOCKSTEP, 2),
         heard=zeros(2, nodes),
-        counters=zeros(1),
+        counters=zeros(3),
+        busy_until=zeros(nodes),
         relayed=zeros(nodes),
         waiting=zeros(hops),
         sender=zeros(hops, nodes),

@@ -12,7 +12,11 @@ Parents = dict[int, int]
 
 
 class Relays:
-    """Each source has one tree, in which every peer is as few hops away as it can be."""
+    """Each source has one tree, in which every peer is as few hops away as it can be.
+
+    Trees go round dead nodes and cut links. A bid reaches a rival even where they leave no way, and
+    then costs what it would in the intact mesh.
+    """
 
     def __init__(
         self,
@@ -25,32 +29,44 @@ class Relays:
         self.parent, self.hops = np.zeros((2, mesh.nodes, mesh.nodes), dtype=np.int16)
         """By [source, node], for the trees that have been grown."""
         self.deepest = 0
-        self._peers, self._few, self._absent = peers, few, absent
+        self.absent, self._peers, self._few = absent, peers, few
         self._grown: set[int] = set()
         self._neighbors = mesh.neighbors
+        self._intact = None
         if absent or cut:
+            self._intact = Relays(mesh, peers, few)
             self._neighbors = [
                 [n for n in others if not (n in absent or (min(n, node), max(n, node)) in cut)]
                 for node, others in enumerate(self._neighbors)
             ]
 
     def grow(self, source: int) -> None:
-        """A node that no path leads to hangs on the source, and so costs no relay."""
+        """A node that no link leads to hangs on the source, and so costs no relay."""
         if source in self._grown:
             return
         self._grown.add(source)
-        parents = self._breadth_first(source)
-        if self._few:
-            parents = self._greedy_cover(source, _hops(source, parents))
+        parents = self._tree(source)
         hops = _hops(source, parents)
         self.parent[source] = source
         self.parent[source, list(parents)] = list(parents.values())
         self.hops[source, list(hops)] = list(hops.values())
         self.deepest = max(self.deepest, *hops.values())
 
+    def _tree(self, source: int) -> Parents:
+        parents = self._breadth_first(source)
+        if self._few:
+            parents = self._greedy_cover(source, _hops(source, parents))
+        if self._intact and (beyond := self._peers[source].difference(self.absent, parents)):
+            intact, needed = self._intact._tree(source), set(beyond)
+            for node in reversed(intact):
+                if node in needed and node not in parents:
+                    needed.add(intact[node])
+            parents |= {node: intact[node] for node in intact if node in needed - parents.keys()}
+        return parents
+
     def _breadth_first(self, source: int) -> Parents:
         """Shortest paths from `source` to its peers, with ties to the lower index."""
-        wanted = set(self._peers[source].difference(self._absent))
+        wanted = set(self._peers[source].difference(self.absent))
         parents: Parents = {}
         frontier = deque([source])
         while frontier and wanted:

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from coordinator.inputs import limits
 from coordinator.inputs.schema import Table, Word
-from node_agent.protocol.control import UNLIMITED, ControlKeys
+from node_agent.protocol.control import CHARGES, UNLIMITED, ControlKeys
 
 PROTOCOLS = {
     "paper": ControlKeys(),
@@ -25,6 +26,14 @@ def _limit(value: object) -> object:
     return value
 
 
+def _charge(value: object) -> object:
+    if isinstance(value, str) and value.strip().lower() == "minislots":
+        return "minislots"
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f'should be true, false or "minislots" (got {value!r:.40})')
+    return bool(value)
+
+
 Limit = Annotated[int | Literal["all"] | None, BeforeValidator(_limit)]
 
 
@@ -40,11 +49,11 @@ class Control(Table):
     compact: bool | None = None
     silent_losers: bool | None = None
     loss: float = Field(default=0.0, ge=0, le=1)
-    charge: bool = False
+    charge: Annotated[bool | Literal["minislots"], BeforeValidator(_charge)] = False
 
     def filled_in(self) -> dict[str, Any]:
         """All keys, as a scenario file would spell them out."""
-        keys = {"protocol": self.protocol, **control_keys(self)._asdict()}
+        keys = {"protocol": self.protocol, **control_keys(self)._asdict(), "charge": self.charge}
         return {key: "all" if value == UNLIMITED else value for key, value in keys.items()}
 
 
@@ -53,4 +62,5 @@ def control_keys(table: Control | None) -> ControlKeys:
     keys = (table or Control()).model_dump(exclude_none=True)
     usual = PROTOCOLS[keys.pop("protocol")]
     keys.update((key, UNLIMITED) for key in [*keys] if keys[key] == "all")
+    keys["charge"] = CHARGES.index(keys["charge"])
     return usual._replace(**keys)

@@ -33,7 +33,10 @@ CONTROLS = [
     {"protocol": "lean"},
     {"protocol": "lean", "hello_slots": 3, "charge": True},
 ]
-LOSSY = [{"protocol": "lean", "loss": 0.05, "hello_slots": 4}, {"loss": 0.05, "rounds": 3}]
+LOSSY = [
+    {"protocol": "lean", "loss": 0.05, "hello_slots": 4},
+    {"loss": 0.05, "rounds": 3, "charge": "minislots"},
+]
 
 
 def write_trace(file, waypoints):

@@ -88,3 +88,89 @@ def test_the_preamble_is_paid_once_per_frame(tmp_path):
     slower, _ = line(tmp_path, "abc", {"ab": 6, "cb": 2}, overhead={"preamble_us": 20})
     heard = 2 * 4 + 3 * 5 + 2 * 3
     assert slower.airtime - plain.airtime == pytest.approx(heard / 3 * 20e-6 / 0.020)
+
+
+def share(octets):
+    """Of one slot of 10 ms, at 6 Mbit/s."""
+    return pytest.approx(octets * 8 / 6e6 / 0.010, abs=1e-5)
+
+
+def test_the_minislots_of_the_worked_example(tmp_path):
+    control, _ = line(tmp_path, "abc", {"ab": 6, "cb": 2})
+    phases = [3 * 34, 36 + 34 + 36, 2 * 38, 2 * 38, 35, 35]
+    assert 2 * control.minislot_share == share(sum(phases))
+
+
+def test_a_phase_lasts_as_long_as_its_busiest_neighborhood_needs(tmp_path):
+    (tmp_path / "rest").mkdir()
+    names = "abcdefgh"
+    one, _ = line(tmp_path, names, {"ab": 6})
+    two, _ = line(tmp_path / "rest", names, {"ab": 6, "hg": 6})
+    assert two.air.bytes > one.air.bytes
+    assert two.minislot_share == one.minislot_share
+    assert 2 * one.minislot_share == share(3 * 34 + (36 + 2 * 34) + 38 + 38)
+
+
+@pytest.mark.parametrize("engine", ["memory", "fast"])
+def test_minislots_are_charged_to_all_links_and_debts_carry_over(engine):
+    """An idle line's reports take three frames of 34 bytes in any phase; its ends hear only two."""
+
+    def given_up(charge, control_mbps):
+        scenario = bpmesh.Scenario(
+            slots=3,
+            topology={"shape": "line:2"} if charge is True else {"shape": "line:5"},
+            traffic={"rate": 0},
+            control={"charge": charge},
+            overhead={"control_mbps": control_mbps},
+        )
+        return bpmesh.run(scenario, engine=engine).table("slots")["rate_given_up"]
+
+    assert given_up("minislots", 0.272) == pytest.approx([0, 0.3, 0.3], abs=0.02)
+    assert given_up(True, 0.272) == pytest.approx([0, 0.2, 0.2], abs=0.04)
+    assert given_up("minislots", 0.05) == [0, 1, 1]
+
+
+def test_a_charge_that_is_none_of_the_three_is_refused():
+    with pytest.raises(bpmesh.InputError, match='charge: should be true, false or "minislots"'):
+        bpmesh.Scenario(control={"charge": "mini"})
+
+
+def test_nodes_that_never_enter_dilute_no_figure(tmp_path):
+    def control(late):
+        places = [f"0,n{node},{80 * node},0\n" for node in range(4)]
+        places += [f"999,z{node},{80 * node},50\n" for node in range(late)]
+        (tmp_path / "trace.csv").write_text("time,node,x,y\n" + "".join(places))
+        scenario = bpmesh.Scenario(
+            slots=50,
+            mobility={"model": "trace", "file": tmp_path / "trace.csv"},
+            topology={"range": 100},
+            traffic={"flows": [{"source": "n0", "destination": "n3", "kind": "streaming"}]},
+        )
+        found = bpmesh.run(scenario, engine="memory").summary.control
+        air = found.air
+        return found.airtime, found.minislot_share, air.bytes_per_node_s, air.messages_per_node_slot
+
+    assert control(16) == control(0)
+
+
+@pytest.mark.parametrize("action", ["kill", "pause"])
+def test_a_node_that_is_down_neither_sends_nor_listens(action, tmp_path):
+    """b is the only one that would hear both a and c."""
+    fault = {"slot": 0, "action": action, "node": "b"}
+    keys = {"faults": [fault], "healing": {"enabled": False}}
+    control, _ = line(tmp_path, "abc", {"ab": 0}, slots=4, **keys)
+    assert control.air.messages_per_node_slot == 1
+    assert (control.airtime, control.minislot_share) == (share(34), share(34))
+
+
+@pytest.mark.parametrize("bundle", [False, True])
+def test_bids_across_a_partition_cost_what_they_do_in_the_intact_mesh(bundle, tmp_path):
+    (tmp_path / "cut").mkdir()
+    keys = {"names": "abcd", "loads": {"ab": 6, "dc": 2}, "control": {"bundle": bundle}}
+    partition = {"slot": 1, "action": "partition", "nodes": ["a", "b"]}
+    (_, whole), (_, cut) = (
+        line(tmp_path, **keys),
+        line(tmp_path / "cut", faults=[partition], **keys),
+    )
+    assert cut["bids_air_bytes"] == whole["bids_air_bytes"]
+    assert cut["bids_air_messages"] == whole["bids_air_messages"] == 4
