@@ -1,16 +1,13 @@
-"""What containers cost: one scenario on the process and the docker engine, as ratios.
-
-    python tools/bench_docker.py [--nodes 100] [--slots 100]
+"""What containers cost: the same scenarios on the process and the docker engine.
 
 Needs the image (docs/containers.md) and, to read the memory of Docker's processes, root.
 """
 
-import argparse
-import sys
 import time
 
 import docker
 import psutil
+from seeds import SEEDS, Figures, describe, main, report, same_digests
 
 import bpmesh
 from bpmesh.engines import execute, make_launcher, prepare
@@ -47,7 +44,7 @@ def _megabytes(processes) -> float:
     return sum(process.memory_full_info().pss for process in processes) / 1e6
 
 
-def measure(scenario: bpmesh.Scenario, engine: str) -> tuple[str, dict[str, float]]:
+def measure(scenario: bpmesh.Scenario, engine: str) -> tuple[str, Figures]:
     world, scales = prepare(scenario, engine), Scales(engine, scenario.slots)
     summary = execute(world, make_launcher(world, engine), observers=[scales]).summary
     return summary.digest, {
@@ -58,20 +55,22 @@ def measure(scenario: bpmesh.Scenario, engine: str) -> tuple[str, dict[str, floa
     }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--nodes", type=int, default=100)
-    parser.add_argument("--slots", type=int, default=100)
-    options = parser.parse_args()
-    scenario = bpmesh.Scenario(slots=options.slots, topology={"nodes": options.nodes})
-    (digest, processes), (other, containers) = (measure(scenario, e) for e in ("process", "docker"))
-    print(f"{'':<28}{'process':>9}{'docker':>9}{'ratio':>7}")
-    for name, base in processes.items():
-        print(f"{name:<28}{base:>9.1f}{containers[name]:>9.1f}{containers[name] / base:>7.1f}")
-    if digest != other:
-        sys.exit("the digests differ")
-    print("the digests are equal")
+def containers(nodes: int = 30, slots: int = 100, seeds: int = SEEDS) -> None:
+    keys = {"slots": slots, "topology": {"nodes": nodes}}
+
+    def one(seed: int) -> Figures:
+        scenario = bpmesh.Scenario(seed=seed, **keys)
+        (digest, plain), (other, boxed) = (measure(scenario, e) for e in ("process", "docker"))
+        same_digests(digest, other)
+        figures = {}
+        for name in plain:
+            figures[f"{name}, process"] = plain[name]
+            figures[f"{name}, docker"] = boxed[name]
+            figures[f"{name}, docker / process"] = boxed[name] / plain[name]
+        return figures
+
+    report(describe(keys), seeds, one)
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, containers)

@@ -1,44 +1,58 @@
-"""Time the fast engine: against the memory engine, and from 100 to 10,000 nodes.
+"""Time the fast engine: on a small mesh, on large ones, and against the memory engine.
 
-Every time is of a whole `bpmesh.run` of 1000 slots, with the drawing of the scenario.
+Every time is of a whole `bpmesh.run`, with the drawing of the scenario.
 """
 
-import statistics
+import logging
 import time
+
+from seeds import SEEDS, Figures, Keys, describe, main, report
 
 import bpmesh
 
 
-def seconds(engine: str, nodes: int, seed: int, **traffic: object) -> float:
-    scenario = bpmesh.Scenario(
-        seed=seed, topology={"nodes": nodes}, traffic={"flows": 40, **traffic}
-    )
+def scenario(nodes: int, slots: int, **traffic: object) -> Keys:
+    return {"slots": slots, "topology": {"nodes": nodes}, "traffic": {"flows": 40, **traffic}}
+
+
+def seconds(keys: Keys, seed: int, engine: str = "fast") -> float:
+    bpmesh.run(bpmesh.Scenario(slots=1), engine=engine)  # Loads or compiles the engine.
+    chosen = bpmesh.Scenario(seed=seed, **keys)
     began = time.perf_counter()
-    bpmesh.run(scenario, engine=engine)
+    bpmesh.run(chosen, engine=engine)
     return time.perf_counter() - began
 
 
-def fast(nodes: int, seeds: int, **traffic: object) -> float:
-    return statistics.median(
-        seconds("fast", nodes, seed, **traffic) for seed in range(1, seeds + 1)
-    )
+def small(nodes: int = 100, slots: int = 1000, seeds: int = 20) -> None:
+    for keys in (scenario(nodes, slots), scenario(nodes, slots, model="streaming", rate=4)):
+        report(describe(keys), seeds, lambda seed, k=keys: {"a run, ms": 1000 * seconds(k, seed)})
 
 
-def main() -> None:
-    fast(100, 1)  # Loads or compiles the loop.
-    light = fast(100, 31)
-    print(f"100 nodes, light mixed traffic: {light * 1e3:.1f} ms")
-    print(f"100 nodes, streaming at λ = 4: {fast(100, 15, model='streaming', rate=4) * 1e3:.1f} ms")
+def large(nodes: int = 10_000, slots: int = 1000, seeds: int = SEEDS) -> None:
+    keys = scenario(nodes, slots)
 
-    agents = seconds("memory", 100, 1)
-    speedup = agents / statistics.median(seconds("fast", 100, 1) for _ in range(9))
-    print(f"memory engine, seed 1: {agents:.1f} s, or {speedup:.0f} times as long")
+    def one(seed: int) -> Figures:
+        took = seconds(keys, seed)
+        figures = {"a run, s": took}
+        for fewer in (1000, 100):
+            if fewer < nodes:
+                per_node = seconds(scenario(fewer, slots), seed) / fewer
+                figures[f"time per node / that at {fewer:,} nodes"] = took / nodes / per_node
+        return figures
 
-    for nodes, seeds in ((1000, 5), (10_000, 3)):
-        took = fast(nodes, seeds)
-        growth = took / nodes / (light / 100)
-        print(f"{nodes:,} nodes: {took:.2f} s, or {growth:.2f} times as long per node")
+    report(describe(keys), seeds, one)
+
+
+def memory(nodes: int = 50, slots: int = 500, seeds: int = SEEDS) -> None:
+    keys = scenario(nodes, slots)
+
+    def one(seed: int) -> Figures:
+        took = seconds(keys, seed, "memory")
+        return {"a run on memory, s": took, "memory / fast": took / seconds(keys, seed)}
+
+    report(describe(keys), seeds, one)
 
 
 if __name__ == "__main__":
-    main()
+    logging.disable(logging.WARNING)
+    main(__doc__, small, large, memory)

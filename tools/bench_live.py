@@ -1,17 +1,14 @@
 """How much the live view slows a run: python -m tools.bench_live
 
-Each round runs one scenario three times: without the live view, with it but no page open, and
-with the page open in headless Chromium on this same machine. The order turns from round to round.
+Each seed runs one scenario three times: without the live view, with it but no page open, and
+with the page open in headless Chromium on this same machine. The order turns from seed to seed.
 """
 
-import argparse
-import resource
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
-from statistics import median
 from typing import Any, NamedTuple
 
 import psutil
@@ -19,6 +16,8 @@ import psutil
 from bpmesh import Result
 from tests.end_to_end.browser import chromium, console_errors, texts
 from tests.support import BPMESH, wait_for
+from tools.measure import children_cpu_s
+from tools.seeds import Figures, describe, main, report, same_digests
 
 MODES = ("off", "no page", "page open")
 
@@ -34,8 +33,7 @@ class Timing(NamedTuple):
 def cpu_seconds(browser: Any) -> tuple[float, float]:
     """So far: of the runs that have ended, and of the browser. Other load hardly changes them."""
     parts = psutil.Process(browser.service.process.pid).children(recursive=True)
-    runs = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return runs.ru_utime + runs.ru_stime, sum(sum(part.cpu_times()[:4]) for part in parts)
+    return children_cpu_s(), sum(sum(part.cpu_times()[:4]) for part in parts)
 
 
 def measure(mode: str, arguments: list[str], browser: Any) -> Timing:
@@ -67,40 +65,24 @@ def measure(mode: str, arguments: list[str], browser: Any) -> Timing:
     return Timing(summary.timing.slots_s, command_s, run_cpu_s, browser_cpu_s, summary.digest)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--nodes", default="100")
-    parser.add_argument("--slots", default="1000")
-    parser.add_argument("--engine", default="process")
-    parser.add_argument("--rounds", type=int, default=6)
-    asked = parser.parse_args()
-    arguments = ["--nodes", asked.nodes, "--slots", asked.slots, "--engine", asked.engine]
+def live(nodes: int = 100, slots: int = 1000, engine: str = "process", seeds: int = 6) -> None:
+    def one(seed: int) -> Figures:
+        arguments = [f"--nodes={nodes}", f"--slots={slots}", f"--engine={engine}", f"--seed={seed}"]
+        order = MODES[seed % 3 :] + MODES[: seed % 3]
+        runs = {mode: measure(mode, arguments, browser) for mode in order}
+        same_digests(*(run.digest for run in runs.values()))
+        figures, off = {}, runs["off"]
+        for mode in MODES[1:]:
+            run = runs[mode]
+            figures[f"slots, {mode} / off"] = run.slots_s / off.slots_s
+            figures[f"whole command, {mode} / off"] = run.command_s / off.command_s
+            figures[f"browser's CPU / run's, {mode}"] = run.browser_cpu_s / run.run_cpu_s
+        return figures
 
-    rounds: list[dict[str, Timing]] = []
     with chromium() as browser:
         browser.get("about:blank")
-        for turn in range(asked.rounds):
-            order = MODES[turn % 3 :] + MODES[: turn % 3]
-            rounds.append({mode: measure(mode, arguments, browser) for mode in order})
-            for mode, timing in rounds[-1].items():
-                print(
-                    f"round {turn + 1}, {mode}: slots {timing.slots_s:.1f} s; CPU of the run "
-                    f"{timing.run_cpu_s:.1f} s, of the browser {timing.browser_cpu_s:.1f} s",
-                    flush=True,
-                )
-
-    for mode in MODES[1:]:
-        slots = [one[mode].slots_s / one["off"].slots_s - 1 for one in rounds]
-        whole = median(one[mode].command_s / one["off"].command_s - 1 for one in rounds)
-        share = median(one[mode].browser_cpu_s / one[mode].run_cpu_s for one in rounds)
-        print(
-            f"{mode}: slots {median(slots):+.1%} ({min(slots):+.1%} to {max(slots):+.1%}), "
-            f"whole command {whole:+.1%}, browser's CPU / run's {share:.1%} (medians)"
-        )
-    if len({timing.digest for one in rounds for timing in one.values()}) > 1:
-        sys.exit("the digests differ")
-    print("all digests are the same")
+        report(f"{describe({'slots': slots, 'topology': {'nodes': nodes}})}, {engine}", seeds, one)
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, live)

@@ -1,14 +1,11 @@
-"""How the time to load a topology file grows from 1,000 to 10,000 nodes, in each format.
+"""The time to load a topology file in each format, and how it grows with ten times the nodes.
 
-Run it as `python tools/bench_load.py`. Times are CPU seconds per load. The sizes take turns,
-with as many nodes in each turn, so that a busy machine slows both alike.
+Times are CPU seconds, and include the drawing of 40 flows.
 """
 
 import gc
 import io
 import json
-import os
-import statistics
 import tempfile
 import time
 import timeit
@@ -17,15 +14,13 @@ from pathlib import Path
 
 import networkx as nx
 import openpyxl
+from seeds import SEEDS, Figures, main, report
 
 from coordinator.world.mesh import Mesh
 from coordinator.world.scenario import Scenario
 from coordinator.world.topology import read_topology
 from coordinator.world.topology.export import WRITERS
 from coordinator.world.world import build_world
-
-SIZES = 1_000, 10_000
-TURNS = 3
 
 
 def graph(mesh: Mesh) -> nx.Graph:
@@ -109,29 +104,49 @@ FORMATS: dict[str, Callable[[Mesh], bytes]] = {
 }
 
 
-def seconds(file: Path, radio_range: float | None, loads: int) -> float:
-    scenario = Scenario(topology={"file": file, "range": radio_range}, traffic={"flows": 40})
-    timer = timeit.Timer(lambda: build_world(scenario), gc.enable, time.process_time)
-    return timer.timeit(loads) / loads
+def random_mesh(nodes: int, seed: int) -> Mesh:
+    return read_topology(Scenario(topology={"nodes": nodes}).topology, seed).mesh
 
 
-def main() -> None:
-    meshes = [read_topology(Scenario(topology={"nodes": size}).topology, 1).mesh for size in SIZES]
-    print(f"{'format':<15}{SIZES[0]:>9,}{SIZES[1]:>9,}    ratio")
+def seconds(mesh: Mesh, write: Callable[[Mesh], bytes], loads: int = 1) -> float:
     with tempfile.TemporaryDirectory() as folder:
-        files = {size: Path(folder, str(size)) for size in SIZES}
-        for name, write in FORMATS.items():
-            for mesh in meshes:
-                files[mesh.nodes].write_bytes(write(mesh))
-            radio_range = 1.0 if write in (positions, node_array) else None
-            turns = [
-                [seconds(files[size], radio_range, max(SIZES) // size) for size in SIZES]
-                for _ in range(TURNS)
-            ]
-            times = [statistics.median(column) for column in zip(*turns, strict=True)]
-            print(f"{name:<15}{times[0]:>9.3f}{times[1]:>9.3f}{times[1] / times[0]:>9.1f}")
-    print(f"load average {os.getloadavg()[1]:.1f} on {os.cpu_count()} cores")
+        file = Path(folder, "mesh")
+        file.write_bytes(write(mesh))
+        radio_range = 1.0 if write in (positions, node_array) else None
+        scenario = Scenario(topology={"file": file, "range": radio_range}, traffic={"flows": 40})
+        return timeit.Timer(lambda: build_world(scenario), gc.enable, time.process_time).timeit(
+            loads
+        )
+
+
+def import_readers() -> None:
+    mesh = random_mesh(100, 1)
+    for write in FORMATS.values():
+        seconds(mesh, write)
+
+
+def formats(nodes: int = 3000, seeds: int = SEEDS) -> None:
+    def one(seed: int) -> Figures:
+        mesh = random_mesh(nodes, seed)
+        return {f"{name}, s": seconds(mesh, write) for name, write in FORMATS.items()}
+
+    import_readers()
+    report(f"a file of {nodes:,} nodes, 40 flows", seeds, one)
+
+
+def growth(nodes: int = 300, seeds: int = SEEDS) -> None:
+    """The sizes take turns, with as many nodes in each, so that a busy machine slows both alike."""
+
+    def one(seed: int) -> Figures:
+        small, large = random_mesh(nodes, seed), random_mesh(10 * nodes, seed)
+        return {
+            f"{name}, large / small": 10 * seconds(large, write) / seconds(small, write, 10)
+            for name, write in FORMATS.items()
+        }
+
+    import_readers()
+    report(f"files of {10 * nodes:,} and {nodes:,} nodes, 40 flows", seeds, one)
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, formats, growth)

@@ -1,52 +1,26 @@
-"""What movement costs on the `process` engine.
+"""What movement costs on the `process` engine. `bench_scale.py moving` has long runs."""
 
-python tools/bench_mobility.py [slot] [length] [--rounds 3]
-"""
+from seeds import SEEDS, Figures, describe, main, report
+from turns import ROOT, slot_ms, take_turns
 
-import argparse
-from statistics import median
-
-from measure import measure
-from turns import ROOT, take_turns
-
-WALKING = 1.4
+WALKING = {"speed": 1.4}
+STILL = {"speed": 1e-9, "update_slots": 10**6}
+"""The same mesh and rates, at a speed that changes no link."""
 
 
-def slot(rounds: int) -> None:
-    """Standing still is the same mesh and rates, at a speed that changes no link."""
-    keys = {"slots": 501, "topology": {"nodes": 100}}
-    walking, still = (
-        (ROOT, keys | {"mobility": table})
-        for table in ({"speed": WALKING}, {"speed": 1e-9, "update_slots": 10**6})
-    )
-    runs = [take_turns("process", walking, still) for _ in range(rounds)]
-    ratios = [one["seconds"] / other["seconds"] for one, other in runs]
-    print(
-        f"a slot at {WALKING} m/s / standing still: {median(ratios):.2f} "
-        f"({min(ratios):.2f} to {max(ratios):.2f}); links: {runs[0][0]['link_changes']}"
-    )
+def slot(nodes: int = 100, slots: int = 151, seeds: int = SEEDS) -> None:
+    keys = {"slots": slots, "topology": {"nodes": nodes}}
 
+    def one(seed: int) -> Figures:
+        sides = ((ROOT, keys | {"seed": seed, "mobility": table}) for table in (WALKING, STILL))
+        walking, still = take_turns("process", *sides)
+        return {
+            f"a slot at {WALKING['speed']} m/s / standing still": slot_ms(walking) / slot_ms(still),
+            "links that came or went": sum(walking["link_changes"].values()),
+        }
 
-def length(rounds: int) -> None:
-    keys = "--nodes", 16, "--set", "mobility.speed=20", "--set", "traffic.model=streaming"
-    short, long, again = (measure(*keys, "--slots", slots) for slots in (500, 5000, 500))
-    seconds = (short.summary.timing.slots_s + again.summary.timing.slots_s) / 2
-    print(
-        f"ten times the slots: {long.summary.timing.slots_s / seconds:.2f} times the time, "
-        f"{long.agent_mb / short.agent_mb:.2f} of an agent's memory, "
-        f"{long.coordinator_mb / short.coordinator_mb:.2f} of the coordinator's"
-    )
-
-
-def main() -> None:
-    parts = {"slot": slot, "length": length}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--rounds", type=int, default=3)
-    options = parser.parse_args()
-    for part in options.parts:
-        parts[part](options.rounds)
+    report(describe(keys), seeds, one)
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, slot)

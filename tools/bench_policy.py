@@ -1,9 +1,11 @@
-"""Built-in rules against the same rules as policy files, on `fast`: 100 nodes, whole runs."""
+"""Built-in rules against the same rules as policy files, on `fast`: CPU time of whole runs."""
 
 import logging
 import time
+from functools import partial
 from pathlib import Path
-from statistics import median
+
+from seeds import Figures, Keys, describe, main, report
 
 import bpmesh
 from bpmesh.fast.policy import compiling
@@ -15,7 +17,7 @@ BUILT_IN = {
     "rate": {},
     "hol": {"routing.backlog": "hol"},
 }
-TRAFFIC = {"default traffic": {}, "streaming at λ = 2": {"model": "streaming", "rate": 2}}
+TRAFFIC = {}, {"model": "streaming", "rate": 2}
 
 
 def seconds(scenario: bpmesh.Scenario) -> float:
@@ -24,18 +26,22 @@ def seconds(scenario: bpmesh.Scenario) -> float:
     return time.process_time() - began
 
 
-def main() -> None:
+def ratios(keys: Keys, seed: int) -> Figures:
+    plain, figures = bpmesh.Scenario(seed=seed, **keys), {}
+    for name, rule in BUILT_IN.items():
+        own = plain.replace({"routing.policy": POLICIES / f"{name}.py"})
+        figures[f"{name}, policy / built in"] = seconds(own) / seconds(plain.replace(rule))
+    return figures
+
+
+def policies(nodes: int = 100, slots: int = 1000, seeds: int = 30) -> None:
     logging.disable(logging.WARNING)
-    for label, traffic in TRAFFIC.items():
-        for name, keys in BUILT_IN.items():
-            ratios = []
-            for seed in range(31):
-                plain = bpmesh.Scenario(seed=seed, topology={"nodes": 100}, traffic=traffic)
-                own = plain.replace({"routing.policy": POLICIES / f"{name}.py"})
-                ratios.append(seconds(own) / seconds(plain.replace(keys)))
-            print(f"{label}, {name}: {median(ratios[1:]):.2f} times the built-in rule's time")
+    for traffic in TRAFFIC:
+        keys = {"slots": slots, "topology": {"nodes": nodes}, "traffic": traffic}
+        ratios(keys, 0)  # Compiles the policies.
+        report(describe(keys), seeds, partial(ratios, keys))
     print(f"compilations in this process: {compiling._compile.cache_info().misses}")
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, policies)

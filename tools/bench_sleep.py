@@ -1,18 +1,34 @@
-"""What a slot and the start-up cost on the `process` engine, where agents sleep.
+"""What a slot and the start-up cost on the `process` engine, with and without sleep.
 
-python tools/bench_sleep.py [slots] [start-up] [--rounds 3] [--commit 479ab1a]
+Idle agents sleep wherever `control.hello_slots` is above 1, as under `lean`.
 """
 
-import argparse
-from statistics import median
+from math import isqrt
+from pathlib import Path
 
-from turns import ROOT, Side, checkout, take_turns
+from seeds import SEEDS, Figures, Keys, describe, main, report
+from turns import ROOT, checkout, slot_ms, take_turns
 
 LEAN = {"control": {"protocol": "lean"}}
-DEFAULT = {"slots": 301, "topology": {"nodes": 100}}
 
 
-def grid(rows: int, columns: int) -> Side:
+def slot(nodes: int = 100, slots: int = 301, seeds: int = SEEDS) -> None:
+    keys = {"slots": slots, "topology": {"nodes": nodes}}
+
+    def one(seed: int) -> Figures:
+        own = keys | {"seed": seed}
+        lean, paper = take_turns("process", (ROOT, own | LEAN), (ROOT, own))
+        messages = (run["control"]["socket"]["messages_per_node_slot"] for run in (lean, paper))
+        return {
+            "a slot, lean / paper": slot_ms(lean) / slot_ms(paper),
+            "socket messages per node and slot, lean": next(messages),
+            "socket messages per node and slot, paper": next(messages),
+        }
+
+    report(describe(keys), seeds, one)
+
+
+def grid(rows: int, columns: int) -> Keys:
     """Four flows of three hops, along the first four rows."""
     flows = [
         {
@@ -23,49 +39,43 @@ def grid(rows: int, columns: int) -> Side:
         }
         for row in range(4)
     ]
-    topology = {"shape": f"grid:{rows}x{columns}"}
-    return ROOT, LEAN | {"slots": 1001, "topology": topology, "traffic": {"flows": flows}}
+    return LEAN | {"topology": {"shape": f"grid:{rows}x{columns}"}, "traffic": {"flows": flows}}
 
 
-def show(name: str, values: list[float]) -> None:
-    print(f"{name}: {median(values):.3f} ({min(values):.3f} to {max(values):.3f})", flush=True)
+def idle(nodes: int = 500, slots: int = 501, seeds: int = SEEDS) -> None:
+    """The large grid has the proportions of the small one, and at most `nodes` nodes."""
+    scale = max(1, isqrt(nodes // 20))
+    grids = grid(4 * scale, 5 * scale), grid(4, 5)
+
+    def one(seed: int) -> Figures:
+        sides = ((ROOT, keys | {"slots": slots, "seed": seed}) for keys in grids)
+        large, small = take_turns("process", *sides)
+        return {f"a slot, {large['nodes']} nodes / 20": slot_ms(large) / slot_ms(small)}
+
+    size = f"grids of {20 * scale**2} and 20 nodes, {slots:,} slots"
+    report(f"{size}, 4 flows of three hops, streaming, λ = 0.6, lean", seeds, one)
 
 
-def slots(earlier: Side, rounds: int) -> None:
-    sides = (ROOT, DEFAULT | LEAN), (ROOT, DEFAULT), earlier
-    runs = [take_turns("process", *sides) for _ in range(rounds)]
-    messages = [lean["control"]["socket"]["messages_per_node_slot"] for lean, _, _ in runs]
-    show("socket messages per node and slot, lean", messages)
-    show("slot, lean / paper", [lean["seconds"] / paper["seconds"] for lean, paper, _ in runs])
-    show("slot, paper / earlier", [paper["seconds"] / then["seconds"] for _, paper, then in runs])
-    runs = [take_turns("process", grid(20, 25), grid(4, 5)) for _ in range(rounds)]
-    show("slot, 500 nodes / 20", [large["seconds"] / small["seconds"] for large, small in runs])
+def startup_s(tree: Path, keys: Keys, seed: int) -> float:
+    return take_turns("process", (tree, keys | {"seed": seed}))[0]["timing"]["startup_s"]
 
 
-def start_up(earlier: Side, rounds: int) -> None:
-    keys = {"slots": 1, "topology": {"nodes": 1000}}
-    pairs = [
-        [
-            take_turns("process", (tree, keys))[0]["timing"]["startup_s"]
-            for tree in (ROOT, earlier[0])
-        ]
-        for _ in range(rounds)
-    ]
-    show("start-up of 1,000 agents, seconds", [now for now, _ in pairs])
-    show("start-up / earlier", [now / then for now, then in pairs])
+def start_up(nodes: int = 1000, seeds: int = SEEDS) -> None:
+    keys = {"slots": 1, "topology": {"nodes": nodes}}
+    report(describe(keys), seeds, lambda seed: {"start-up, s": startup_s(ROOT, keys, seed)})
 
 
-def main() -> None:
-    parts = {"slots": slots, "start-up": start_up}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--commit", default="479ab1a")
-    options = parser.parse_args()
-    with checkout(options.commit) as earlier:
-        for part in options.parts:
-            parts[part]((earlier, DEFAULT), options.rounds)
+def release(nodes: int = 300, commit: str = "54ba04f", seeds: int = SEEDS) -> None:
+    """The start-up against an earlier commit's. `bench_release.py` compares the slots."""
+    keys = {"slots": 1, "topology": {"nodes": nodes}}
+    with checkout(commit) as earlier:
+
+        def one(seed: int) -> Figures:
+            now, then = (startup_s(tree, keys, seed) for tree in (ROOT, earlier))
+            return {f"start-up / that of {commit}": now / then}
+
+        report(describe(keys), seeds, one)
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, slot, idle, start_up, release)

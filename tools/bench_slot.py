@@ -1,18 +1,16 @@
-"""What a slot and a start cost on 100 real processes, against the floors taken in the same run.
+"""What a slot and a start cost on real processes, against the floors taken in the same run."""
 
-python tools/bench_slot.py [--slots 1000] [--rounds 3]
-"""
-
-import argparse
 import gc
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
-from statistics import median
 
+import psutil
 from floors import Wave, replay, start_interpreters
 from measure import measure
+from seeds import SEEDS, Figures, describe, main, report
 from turns import TURN
 
 from bpmesh.engines import execute, make_launcher, prepare
@@ -25,7 +23,6 @@ from node_agent.protocol.messages import Bid, Report
 from node_agent.protocol.sizes import bid_bytes, decision_bytes, report_bytes
 from node_agent.protocol.wire import decode_peer_message
 
-NODES = 100
 FIXED_ROUNDS = 4
 
 
@@ -48,28 +45,26 @@ class Wiretap(MemoryLauncher):
 
 
 class Turns(Observer):
-    """Has the run and a floor take turns on the same slots, as a machine's speed drifts."""
+    """Has the run and its floors take turns on the same slots, as a machine's speed drifts."""
 
-    def __init__(self, play_floor: Callable[[int], float]) -> None:
-        self.floor_s = self.held_s = 0.0
-        self.slots = 0
-        self._play_floor = play_floor
+    def __init__(self, floors: dict[str, Callable[[int], float]], slots: int) -> None:
+        self.floor_s = dict.fromkeys(floors, 0.0)
+        self.held_s = self.agent_mb = 0.0
+        self._floors, self._slots, self._played = floors, slots, 0
+        self._agents: list[psutil.Process] = []
+
+    def joined(self, node: int, agent: str) -> None:
+        self._agents.append(psutil.Process(int(agent)))
 
     def slot(self, record: SlotRecord) -> None:
-        if record.totals.slot + 1 == self.slots + TURN:
-            began = time.monotonic()
-            self.floor_s += self._play_floor(TURN)
-            self.slots += TURN
-            self.held_s += time.monotonic() - began
-
-
-def slot_seconds(world: World, messages: list[list[Wave]]) -> tuple[float, float]:
-    """Of a run that writes its folder, and of bare pyzmq that passes these messages."""
-    with replay(NODES, messages) as play, tempfile.TemporaryDirectory() as folder:
-        turns = Turns(play)
-        run = execute(world, make_launcher(world, "process"), Path(folder), observers=[turns])
-    run_s = run.summary.timing.slots_s - turns.held_s
-    return run_s / run.summary.slots, turns.floor_s / turns.slots
+        began, done = time.monotonic(), record.totals.slot + 1
+        if done in (self._played + TURN, self._slots):
+            for name, play in self._floors.items():
+                self.floor_s[name] += play(done - self._played)
+            self._played = done
+        if done == self._slots:
+            self.agent_mb = max(agent.memory_info().rss for agent in self._agents) / 1e6
+        self.held_s += time.monotonic() - began
 
 
 def plain_air_bytes(world: World) -> float:
@@ -85,52 +80,52 @@ def plain_air_bytes(world: World) -> float:
         total += header + report_bytes(False, 0, node, destinations, [0] * len(destinations), 0)
         total += frames * (header + bid_bytes(False, 0, node, targets, [0] * len(targets)))
         total += frames * (header + decision_bytes(False, 0, node, 0, ()))
-    return total / NODES
+    return total / world.mesh.nodes
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--slots", type=int, default=1000)
-    parser.add_argument("--rounds", type=int, default=3)
-    options = parser.parse_args()
+def slot(nodes: int = 100, slots: int = 150, seeds: int = SEEDS) -> None:
+    """A run that writes its folder, against bare pyzmq that passes the same messages."""
+    keys = {"slots": slots, "topology": {"nodes": nodes}}
 
-    tap = Wiretap(options.slots)
-    world = prepare(Scenario(slots=options.slots, topology={"nodes": NODES}), "process")
-    execute(world, tap)
-    in_waves = tap.slots
-    at_once = [[[message for wave in slot for message in wave]] for slot in in_waves]
+    def one(seed: int) -> Figures:
+        world, tap = prepare(Scenario(seed=seed, **keys), "process"), Wiretap(slots)
+        execute(world, tap)
+        at_once = [[[message for wave in waves for message in wave]] for waves in tap.slots]
+        floors = {"in three waves": tap.slots, "all at once": at_once}
+        gc.collect()
+        gc.freeze()  # Or the run would pay for visits to all these messages.
+        with ExitStack() as stack:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            plays = {name: stack.enter_context(replay(nodes, floors[name])) for name in floors}
+            turns = Turns(plays, slots)
+            run = execute(world, make_launcher(world, "process"), folder, observers=[turns])
+        gc.unfreeze()
+        control, run_s = run.summary.control, run.summary.timing.slots_s - turns.held_s
+        air = control.air.bytes_per_node_s * world.scenario.slot_ms / 1000
+        return {
+            "a slot, ms": 1000 * run_s / slots,
+            "socket messages per node and slot": control.socket.messages_per_node_slot,
+            "the same in the floors": 2 + sum(len(all_) for (all_,) in at_once) / slots / nodes,
+            **{f"a slot / bare pyzmq, {name}": run_s / s for name, s in turns.floor_s.items()},
+            "air bytes / full tables, fixed rounds": air / plain_air_bytes(world),
+            "largest agent, MB resident": turns.agent_mb,
+        }
 
-    gc.freeze()  # Or the run would pay for visits to all these messages.
+    report(f"{describe(keys)}, paper", seeds, one)
 
-    run = measure("--nodes", NODES, "--slots", options.slots)
-    bursts = [slot_seconds(world, at_once)]
-    waves, starts, commands = [], [], []
-    for _ in range(options.rounds):
-        waves.append(slot_seconds(world, in_waves))
-        short, bare_s = measure("--nodes", NODES, "--slots", 1), start_interpreters(NODES)
-        starts.append((short.summary.timing.startup_s, bare_s))
-        commands.append((short.wall_s, bare_s))
 
-    def ratio(label: str, pairs: list[tuple[float, float]], scale: int, unit: str) -> None:
-        ratios = [ours / floor for ours, floor in pairs]
-        ours, floor = (scale * median(column) for column in zip(*pairs, strict=True))
-        print(
-            f"{label}: {median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f}); "
-            f"{ours:.2f} against {floor:.2f} {unit}"
-        )
+def start_up(nodes: int = 100, seeds: int = SEEDS) -> None:
+    def one(seed: int) -> Figures:
+        run = measure("--nodes", nodes, "--slots", 1, "--seed", seed)
+        startup_s, bare_s = run.summary.timing.startup_s, start_interpreters(nodes)
+        return {
+            "start-up to slot 0, s": startup_s,
+            "start-up / bare interpreters": startup_s / bare_s,
+            "the whole command / bare interpreters": run.wall_s / bare_s,
+        }
 
-    control = run.summary.control
-    print(f"socket control messages per node and slot: {control.socket.messages_per_node_slot:.1f}")
-    floor_messages = 2 + sum(len(slot[0]) for slot in at_once) / len(at_once) / NODES
-    print(f"the same in the floors: {floor_messages:.1f}")
-    ratio("time per slot / bare pyzmq, in three waves", waves, 1000, "ms")
-    ratio("time per slot / bare pyzmq, all at once", bursts, 1000, "ms")
-    ratio("start-up to slot 0 / bare interpreters", starts, 1, "s")
-    ratio("a whole one-slot command / bare interpreters", commands, 1, "s")
-    air = control.air.bytes_per_node_s * Scenario().slot_ms / 1000
-    ratio("air bytes / full tables, fixed rounds", [(air, plain_air_bytes(world))], 1, "bytes")
-    print(f"largest agent: {run.agent_mb:.1f} MB resident")
+    report(describe({"slots": 1, "topology": {"nodes": nodes}}), seeds, one)
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, slot, start_up)

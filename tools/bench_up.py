@@ -1,9 +1,5 @@
-"""What real programs measure over `bpmesh up`. It needs ping and iperf3, and a quiet machine.
+"""What real programs measure over `bpmesh up`. It needs ping and iperf3, and a quiet machine."""
 
-python tools/bench_up.py [ping] [nodes] [goodput] [order] [schemes] [--seconds 15]
-"""
-
-import argparse
 import json
 import re
 import signal
@@ -13,20 +9,25 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from statistics import median
+
+from seeds import SEEDS, Figures, main, report
 
 import bpmesh
 
 BPMESH = [sys.executable, "-m", "bpmesh"]
 SLOT_MS, DATAGRAM = 10, 1472
-LINE = "--topology", "line:10"
+LINE = "line:10"
 SATURATING_MBPS = 40
 
 
 class Mesh:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.lateness: Figures = {}
+        """Known once the mesh is down."""
 
     def start(self, node: str, *command: object) -> subprocess.Popen[str]:
         line = [*BPMESH, "exec", "--mesh", self.folder, node, "--", *command]
@@ -38,6 +39,8 @@ class Mesh:
 
     def iperf(self, source: str, target: str, seconds: int, udp_mbps: int = 0) -> float:
         """The receiver's Mbit/s, over the seconds after the first two."""
+        if seconds < 3:
+            sys.exit("the first two seconds are left out; give --seconds 3 or more")
         server = self.start(target, "iperf3", "-s", "-1", "-J", "--forceflush")
         while ":5201" not in self.start(target, "ss", "-ltn").communicate()[0]:
             pass
@@ -46,16 +49,11 @@ class Mesh:
         intervals = json.loads(server.communicate()[0])["intervals"][2:seconds]
         return sum(one["sum"]["bits_per_second"] for one in intervals) / len(intervals) / 1e6
 
-    def lateness(self) -> str:
-        summary = bpmesh.Result.load(self.folder).summary
-        kept = summary.real_time
-        return f"{kept.late_slots / summary.slots:.1%} of slots late, speed {kept.speed:.1%}"
-
 
 @contextmanager
-def up(*arguments: object) -> Iterator[Mesh]:
+def up(shape: str, seed: int, *options: str) -> Iterator[Mesh]:
     with tempfile.TemporaryDirectory() as folder:
-        line = [*BPMESH, "up", "--out", folder, *map(str, arguments)]
+        line = [*BPMESH, "up", "--out", folder, "--topology", shape, f"--seed={seed}", *options]
         run = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         try:
             while not Path(folder, "hosts.csv").exists():
@@ -66,73 +64,97 @@ def up(*arguments: object) -> Iterator[Mesh]:
         finally:
             run.send_signal(signal.SIGINT)
             run.wait()
-        print(f"    {mesh.lateness()}", flush=True)
+        summary = bpmesh.Result.load(folder).summary
+        mesh.lateness = {
+            "late slots, %": 100 * summary.real_time.late_slots / summary.slots,
+            "speed, % of real time": 100 * summary.real_time.speed,
+        }
 
 
-def round_trips(ping: subprocess.Popen[str]) -> str:
+def round_trips(ping: subprocess.Popen[str], hops: int) -> Figures:
     output = ping.communicate()[0]
     slots = [float(ms) / SLOT_MS for ms in re.findall(r"time=([\d.]+)", output)]
-    lost = re.search(r"[\d.]+% packet loss", output)[0]
-    return f"round trip {median(slots):.1f} slots (at most {max(slots):.1f}), {lost}"
+    if not slots:
+        sys.exit(f"no ping over {hops} hops was answered; give more --seconds")
+    return {
+        f"{hops} hops, median round trip, slots": median(slots),
+        f"{hops} hops, longest round trip, slots": max(slots),
+        f"{hops} hops, pings lost, %": float(re.search(r"([\d.]+)% packet loss", output)[1]),
+    }
 
 
-def ping(seconds: int) -> None:
-    with up(*LINE) as mesh:
-        for hops in (1, 4, 9):
-            print(f"{hops} hops: {round_trips(mesh.ping('n0', f'n{hops}', seconds / 3))}")
+def ping(seconds: int = 3, seeds: int = SEEDS) -> None:
+    def one(seed: int) -> Figures:
+        figures = {}
+        with up(LINE, seed) as mesh:
+            for hops in (1, 4, 9):
+                figures |= round_trips(mesh.ping("n0", f"n{hops}", seconds / 3), hops)
+        return figures | mesh.lateness
+
+    report(f"{LINE}, {seconds} s, only pings", seeds, one)
 
 
-def nodes(seconds: int) -> None:
-    """On square-ish grids, with both programs across nine hops."""
+def beside_udp(
+    shape: str, far: str, pinged: str, hops: int, mbps: int, seconds: int, rule: str, seed: int
+) -> Figures:
+    """UDP from n0 to `far`, and a ping from n0 to `pinged`, which is `hops` away."""
+    with up(shape, seed, "--selection", rule) as mesh:
+        pinging = mesh.ping("n0", pinged, seconds)
+        figures = {"UDP, Mbit/s": mesh.iperf("n0", far, seconds, mbps)}
+        figures |= round_trips(pinging, hops)
+    return figures | mesh.lateness
+
+
+def nodes(seconds: int = 5, seeds: int = SEEDS) -> None:
     for rows, columns in ((5, 10), (10, 20)):
-        with up("--topology", f"grid:{rows}x{columns}") as mesh:
-            far = f"n{4 * columns + 5}"
-            pinging = mesh.ping("n0", far, seconds)
-            mbps = mesh.iperf("n0", far, seconds, udp_mbps=5)
-            print(f"{rows * columns} nodes: UDP {mbps:.2f} of 5 Mbit/s, {round_trips(pinging)}")
+        shape, far = f"grid:{rows}x{columns}", f"n{4 * columns + 5}"
+        one = partial(beside_udp, shape, far, far, 9, 5, seconds, "maxu")
+        report(f"{shape}, {seconds} s, 5 Mbit/s of UDP and a ping over nine hops", seeds, one)
 
 
-def goodput(seconds: int) -> None:
-    with up(*LINE) as mesh:
-        udp = mesh.iperf("n0", "n9", seconds, SATURATING_MBPS)
-        live = bpmesh.Scenario.load(mesh.folder)
-    rate = SATURATING_MBPS * 1000 * SLOT_MS / 8 / DATAGRAM
-    flow = {"source": "n0", "destination": "n9", "kind": "streaming", "rate": rate}
-    traffic = {"flows": [flow], "buffer": live.traffic.buffer}
-    model = bpmesh.run(live.replace({"slots": 100 * seconds, "traffic": traffic}), engine="fast")
-    delivered = model.table("slots")["delivered"][200:]
-    expected = sum(delivered) / len(delivered) * 8 * DATAGRAM / SLOT_MS / 1000
-    print(f"UDP {udp:.1f} Mbit/s, fast {expected:.1f}: ratio {udp / expected:.2f}")
-    with up(*LINE) as mesh:
-        tcp = mesh.iperf("n0", "n9", seconds)
-        print(f"TCP {tcp:.1f} Mbit/s: {tcp / udp:.2f} of UDP")
+def goodput(seconds: int = 5, seeds: int = SEEDS) -> None:
+    def one(seed: int) -> Figures:
+        with up(LINE, seed) as flooded:
+            udp = flooded.iperf("n0", "n9", seconds, SATURATING_MBPS)
+            live = bpmesh.Scenario.load(flooded.folder)
+        rate = SATURATING_MBPS * 1000 * SLOT_MS / 8 / DATAGRAM
+        flow = {"source": "n0", "destination": "n9", "kind": "streaming", "rate": rate}
+        traffic = {"flows": [flow], "buffer": live.traffic.buffer}
+        model = live.replace({"slots": 100 * seconds, "traffic": traffic})
+        delivered = bpmesh.run(model, engine="fast").table("slots")["delivered"][200:]
+        expected = sum(delivered) / len(delivered) * 8 * DATAGRAM / SLOT_MS / 1000
+        with up(LINE, seed) as mesh:
+            tcp = mesh.iperf("n0", "n9", seconds)
+        return {
+            "UDP, Mbit/s": udp,
+            "UDP on fast, Mbit/s": expected,
+            **{f"UDP, {name}": value for name, value in flooded.lateness.items()},
+            "TCP, Mbit/s": tcp,
+            **{f"TCP, {name}": value for name, value in mesh.lateness.items()},
+        }
+
+    load = f"{SATURATING_MBPS} Mbit/s of UDP or one TCP stream over nine hops"
+    report(f"{LINE}, {seconds} s, {load}", seeds, one)
 
 
-def order(seconds: int) -> None:
+def order(seconds: int = 5, seeds: int = SEEDS) -> None:
     """TCP between the corners of a grid, where packets take several paths."""
-    for wait_ms in (0, 500):
-        with up("--topology", "grid:3x4", "--set", f"ip.resequence_ms={wait_ms}") as mesh:
-            print(f"resequence_ms {wait_ms}: TCP {mesh.iperf('n0', 'n11', seconds):.1f} Mbit/s")
+
+    def one(setting: str, seed: int) -> Figures:
+        with up("grid:3x4", seed, "--set", setting) as mesh:
+            mbps = mesh.iperf("n0", "n11", seconds)
+        return {"TCP, Mbit/s": mbps} | mesh.lateness
+
+    for setting in ("ip.resequence_ms=0", "ip.resequence_ms=500"):
+        report(f"grid:3x4, {seconds} s, one TCP stream, {setting}", seeds, partial(one, setting))
 
 
-def schemes(seconds: int) -> None:
-    """A ping to the next-to-last node, beside a UDP flow to the last."""
-    for selection in ("maxu", "exclusive", "shortest-path"):
-        with up(*LINE, "--selection", selection) as mesh:
-            pinging = mesh.ping("n0", "n8", seconds)
-            mbps = mesh.iperf("n0", "n9", seconds, udp_mbps=10)
-            print(f"{selection}: UDP {mbps:.1f} of 10 Mbit/s, {round_trips(pinging)}")
-
-
-def main() -> None:
-    parts = {part.__name__: part for part in (ping, nodes, goodput, order, schemes)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    parser.add_argument("--seconds", type=int, default=15)
-    options = parser.parse_args()
-    for part in options.parts:
-        parts[part](options.seconds)
+def schemes(seconds: int = 15, seeds: int = SEEDS) -> None:
+    """A ping waits for seconds here, so a shorter flow would cut off the longest round trips."""
+    for rule in ("maxu", "exclusive", "shortest-path"):
+        one = partial(beside_udp, LINE, "n9", "n8", 8, 10, seconds, rule)
+        report(f"{LINE}, {seconds} s, 10 Mbit/s of UDP over nine hops, {rule}", seeds, one)
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__, ping, nodes, goodput, order, schemes)

@@ -1,49 +1,42 @@
 """How much of the capacity bound each selection rule sustains, over random networks.
 
-Prints a row of the table in docs/capacity.md for each kind of control that is asked for.
+Each part gives a row of the table in docs/capacity.md.
 """
 
-import argparse
 import logging
-import statistics
-import sys
 from typing import get_args
+
+from seeds import Figures, Keys, main, report
 
 import bpmesh
 from node_agent.protocol.rule_names import Selection
 
-CONTROLS = {"free": None, "charged": {"protocol": "lean", "charge": True}}
 
-
-def share(nodes: int, seed: int, selection: str, control: str) -> float:
-    result = bpmesh.capacity(
-        bpmesh.Scenario(
+def row(name: str, control: Keys | None, nodes: int, seeds: int) -> None:
+    def one(seed: int) -> Figures:
+        scenario = bpmesh.Scenario(
             seed=seed,
             topology={"nodes": nodes},
             traffic={"model": "streaming", "rate": 1},
-            routing={"selection": selection},
-            control=CONTROLS[control],
+            control=control,
         )
-    )
-    ratio = result.sustained / result.bound
-    print(f"{control}, {selection}, seed {seed}: {ratio:.3f}", file=sys.stderr)
-    return ratio
+        figures = {}
+        for rule in get_args(Selection):
+            result = bpmesh.capacity(scenario.replace({"routing.selection": rule}))
+            figures[f"{rule}, sustained / bound"] = result.sustained / result.bound
+        return figures
+
+    report(f"{nodes} nodes, 0.4 flows per node, streaming at the limit, {name}", seeds, one)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--nodes", type=int, default=20)
-    parser.add_argument("--networks", type=int, default=20, help="seeds 1 up to this")
-    parser.add_argument("--control", choices=list(CONTROLS), help="only this row")
-    asked = parser.parse_args()
-    logging.basicConfig(format="warning: %(message)s")
-    rules, seeds = get_args(Selection), range(1, asked.networks + 1)
-    print(f"| Mean (least to greatest) | {' | '.join(rules)} |")
-    for control in [asked.control] if asked.control else CONTROLS:
-        columns = ([share(asked.nodes, seed, rule, control) for seed in seeds] for rule in rules)
-        cells = (f"{statistics.mean(x):.2f} ({min(x):.2f} to {max(x):.2f})" for x in columns)
-        print(f"| {control} | {' | '.join(cells)} |", flush=True)
+def free(nodes: int = 20, seeds: int = 20) -> None:
+    row("free control", None, nodes, seeds)
+
+
+def charged(nodes: int = 20, seeds: int = 20) -> None:
+    row("lean, charged", {"protocol": "lean", "charge": True}, nodes, seeds)
 
 
 if __name__ == "__main__":
-    main()
+    logging.basicConfig(format="warning: %(message)s")
+    main(__doc__, free, charged)

@@ -1,6 +1,7 @@
 """Running the `bpmesh` command for a benchmark, and watching its memory."""
 
 import csv
+import resource
 import subprocess
 import sys
 import tempfile
@@ -13,7 +14,7 @@ import psutil
 import bpmesh
 from coordinator.results.summary import Summary
 
-_LOOK_EVERY_S = 5
+_LOOK_EVERY_S = 2
 """Looking takes time from the run."""
 
 
@@ -41,7 +42,7 @@ def measure(*arguments: object) -> Measured:
         agent_mb = coordinator_mb = 0.0
         while True:
             try:
-                status = run.wait(_LOOK_EVERY_S if agent_mb else 1)
+                status = run.wait(_LOOK_EVERY_S if agent_mb else 0.2)
                 break
             except subprocess.TimeoutExpired:
                 agent_mb = max([agent_mb, *map(_resident_mb, _agents(Path(folder)))])
@@ -50,6 +51,12 @@ def measure(*arguments: object) -> Measured:
         if status:
             sys.exit(f"bpmesh run ended with status {status}")
         return Measured(bpmesh.Result.load(folder).summary, wall_s, agent_mb, coordinator_mb)
+
+
+def children_cpu_s() -> float:
+    """So far, of the commands that have ended. Other load on the machine hardly changes it."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def _agents(folder: Path) -> list[int]:

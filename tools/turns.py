@@ -55,6 +55,13 @@ def take_turns(engine: str, *sides: Side) -> list[dict[str, Any]]:
     return [results[child] for child in children]
 
 
+def slot_ms(summary: dict[str, Any]) -> float:
+    """Of a side that took turns. The stopwatch runs from the end of slot 0 to the last turn."""
+    if summary["slots"] <= TURN:
+        sys.exit(f"no turn was timed; give more than {TURN} slots")
+    return 1000 * summary["seconds"] / ((summary["slots"] - 1) // TURN * TURN)
+
+
 class _Stopwatch:
     """An observer of a run, in any release."""
 
