@@ -7,7 +7,7 @@ from collections.abc import Callable
 from statistics import fmean
 from typing import Any
 
-from bpmesh import Scenario
+from bpmesh import InputError, Scenario
 
 SEEDS = 5
 """The fewest networks behind a figure that may be quoted."""
@@ -69,7 +69,10 @@ def main(doc: str, *parts: Callable[..., None]) -> None:
         if not any(option in takes[name] for name in chosen):
             parser.error(f"--{option} has no effect on {', '.join(chosen)}; leave it out")
     for name in chosen:
-        named[name](**{option: given[option] for option in given if option in takes[name]})
+        try:
+            named[name](**{option: given[option] for option in given if option in takes[name]})
+        except InputError as error:
+            sys.exit(f"error: {error}")
 
 
 def _count(text: str) -> int:
