@@ -43,7 +43,7 @@ def large(nodes: int = 10_000, slots: int = 1000, seeds: int = SEEDS) -> None:
     report(describe(keys), seeds, one)
 
 
-def memory(nodes: int = 50, slots: int = 500, seeds: int = SEEDS) -> None:
+def memory(nodes: int = 100, slots: int = 200, seeds: int = SEEDS) -> None:
     keys = scenario(nodes, slots)
 
     def one(seed: int) -> Figures:
