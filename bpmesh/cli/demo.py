@@ -37,19 +37,29 @@ def demo(out: options.Out = None) -> None:
 def _explain(result: Result, unshared: Result) -> None:
     summary, control = result.summary, result.summary.control
     assert control is not None
+    bursts = [flow.generated for flow in result.flows if flow.kind == "bursty"]
     kill = {column: values[0] for column, values in result.table("faults").items()}
     say(
         f"\nLinks were shared: {summary.link_sharing:.0%} of the transmissions carried packets for "
         "several destinations.\n"
-        f"    Bursts had a latency of {summary.latency.bursty:.0f} slots. With one destination "
-        f"at a time it is {unshared.summary.latency.bursty:.0f}.\n"
+        f"    Bursts had a composite latency of {summary.latency.bursty:.0f} slots. With one "
+        f"destination at a time it is {unshared.summary.latency.bursty:.0f}.\n"
+        f"    That is one seed, and {sum(bursts)} packets in {len(bursts)} bursts, of which "
+        f"{_undelivered(result)} and {_undelivered(unshared)} were not delivered.\n"
+        f"    Each of those counts as the whole run's {summary.slots} slots.\n"
         f"A node was killed: {kill['subject']} got a SIGKILL in slot {kill['slot']}.\n"
         f"    Its neighbors noticed after {kill['slots_to_detect']} slots, and had new routes "
         f"after {kill['slots_to_settle']}. Packets lost: {kill['packets_lost']}.\n"
         f"Control has a cost: {control.air.messages:,} control frames took "
         f"{control.airtime:.1%} of the airtime,\n"
-        f"    and the links gave up {control.rate_given_up:.1%} of their rates for them."
+        f"    and the links gave up {control.rate_given_up:.1%} of their rates for them.\n"
+        "    In mini-slots that are common to the mesh, they would take "
+        f"{control.minislot_share:.1%} of the time."
     )
+
+
+def _undelivered(result: Result) -> int:
+    return sum(flow.generated - flow.delivered for flow in result.flows if flow.kind == "bursty")
 
 
 def _program() -> str:

@@ -16,6 +16,10 @@ _LATE_SHARE = 0.05
 _OVERLOAD_SHARE = 0.2
 _OVERLOAD_SLOTS = 200
 """In a shorter run, packets may just be on their way."""
+_LONGER_SLOTS = (
+    "raise slot_ms: twice the slot halves the mesh's Mbit/s, unless you also double the links' "
+    "rates (topology.peak_rate, for a shape) or packet_bytes"
+)
 
 
 def input_warnings(world: World, engine: str) -> list[str]:
@@ -67,7 +71,7 @@ def standstill(world: World, result: Result) -> Iterator[str]:
             yield (
                 f"the run covers {ended_s - motion.start_s:,.4g} s of the {left_s:,.6g} s of its "
                 f"trace; for all of it set slots={ceil(1000 * left_s / world.scenario.slot_ms)}, "
-                "or raise slot_ms"
+                f"or {_LONGER_SLOTS}"
             )
     if not (summary.link_changes.came or summary.link_changes.went):
         remedy = "raise mobility.speed" if movement.duration_s is None else "change topology.range"
@@ -80,8 +84,8 @@ def lateness(late_share: float, speed: float) -> str | None:
         return None
     return (
         f"{late_share:.0%} of the slots were late, and the mesh ran at {speed:.0%} of its pace, so "
-        "programs measure longer delays and lower rates than the model's; raise slot_ms, use "
-        "fewer nodes or less traffic, or stop other work on this machine"
+        "programs measure longer delays and lower rates than the model's; use fewer nodes or "
+        f"less traffic, stop other work on this machine, or {_LONGER_SLOTS}"
     )
 
 

@@ -53,7 +53,12 @@ def test_the_demo_shows_sharing_healing_and_the_cost_of_control(tmp_path):
     assert (done.returncode, done.stderr, summary.engine) == (0, "", "process")
     assert summary.link_sharing > 0.02
     assert faults["slots_to_settle"][0] > 0
+    bursts = [flow for flow in result.flows if flow.kind == "bursty"]
+    packets, delivered = sum(f.generated for f in bursts), sum(f.delivered for f in bursts)
     for words in (
+        f"composite latency of {summary.latency.bursty:.0f} slots",
+        f"{packets} packets in {len(bursts)} bursts, of which {packets - delivered} and",
+        f"common to the mesh, they would take {summary.control.minislot_share:.1%}",
         f"{summary.link_sharing:.0%} of the",
         f"{summary.control.airtime:.1%} of the air",
     ):
