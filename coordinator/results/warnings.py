@@ -17,8 +17,8 @@ _OVERLOAD_SHARE = 0.2
 _OVERLOAD_SLOTS = 200
 """In a shorter run, packets may just be on their way."""
 _LONGER_SLOTS = (
-    "raise slot_ms: twice the slot halves the mesh's Mbit/s, unless you also double the links' "
-    "rates (topology.peak_rate, for a shape) or packet_bytes"
+    "raise slot_ms: twice the slot halves the mesh's Mbit/s, unless you also double packet_bytes "
+    "or the links' rates (on a line, ring or grid that stands still, topology.peak_rate)"
 )
 
 

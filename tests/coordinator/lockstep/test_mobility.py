@@ -176,6 +176,7 @@ def test_a_real_trace_gives_its_positions_and_says_that_the_run_is_short(tmp_pat
     settings = [word for key in keys for word in ("--set", key)]
     done = command("run", "--engine", "memory", "--slots", 510, "--out", tmp_path, *settings)
     assert "covers 5.1 s of the 26.6" in done.stderr
+    assert "twice the slot halves the mesh's Mbit/s" in done.stderr
     (row,) = (r for r in rows(tmp_path / "positions.csv") if (r["slot"], r["node"]) == ("500", "6"))
     assert math.dist((float(row["x"]), float(row["y"])), (681.56, 210.42)) < 0.1
 
