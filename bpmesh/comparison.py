@@ -52,6 +52,7 @@ def figures(result: Result) -> dict[str, float | None]:
         "lgs_depth": control.lgs_depth.mean if control else None,
         **paid,
         "link_sharing": summary.link_sharing,
+        "minislot_share": control.minislot_share if control else None,
     }
 
 

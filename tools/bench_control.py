@@ -1,21 +1,27 @@
-"""What control costs under each protocol: 100 nodes, `maxu`, the mean of 20 networks.
+"""What control costs under each protocol: 100 nodes, `maxu`, the mean and range of 20 networks.
 
 These seeds had no part in choosing the settings of `lean`.
 """
 
 import logging
 import time
+from itertools import product
 from statistics import mean, median
 
 import bpmesh
 
 SEEDS = range(101, 121)
 TRAFFIC = {"default": {}, "streaming, λ = 2": {"model": "streaming", "rate": 2}}
-CHANNELS = [("paper", False, 0), ("paper", True, 0), ("lean", True, 0)]
-CHANNELS += [(protocol, charge, 20) for protocol, charge, _ in CHANNELS]
+CHARGES = {False: "free", True: "charged", "minislots": "mini-slots"}
+CHANNELS = list(product((0, 20), ("paper", "lean"), CHARGES))
+"""The preamble in µs, the protocol and the charge. The first is the baseline."""
 
 
-def scenario(seed: int, traffic: dict, protocol: str, charge: bool, preamble_us: int):
+def spread(values: list[float], form: str) -> str:
+    return f"{mean(values):{form}} ({min(values):{form}} to {max(values):{form}})"
+
+
+def scenario(seed: int, traffic: dict, protocol: str, charge: bool | str, preamble_us: int):
     return bpmesh.Scenario(
         seed=seed,
         topology={"nodes": 100},
@@ -35,17 +41,21 @@ def main() -> None:
     logging.disable(logging.WARNING)
     for name, traffic in TRAFFIC.items():
         free = None
-        for protocol, charge, preamble in CHANNELS:
+        for preamble, protocol, charge in CHANNELS:
             runs = [
-                bpmesh.run(scenario(seed, traffic, protocol, charge, preamble), engine="fast")
+                bpmesh.run(
+                    scenario(seed, traffic, protocol, charge, preamble), engine="fast"
+                ).summary
                 for seed in SEEDS
             ]
-            throughput = mean(run.summary.throughput for run in runs)
-            free = free or throughput
+            free = free or runs
+            kept = [run.throughput / base.throughput for run, base in zip(runs, free, strict=True)]
             print(
-                f"{name}; {protocol}, {'charged' if charge else 'free'}, {preamble} µs: "
-                f"airtime {mean(run.summary.control.airtime for run in runs):.1%}, "
-                f"throughput {throughput:.3f}, or {throughput / free:.3f} of paper free"
+                f"{name}; {protocol}, {CHARGES[charge]}, {preamble} µs: "
+                f"airtime {spread([run.control.airtime for run in runs], '.1%')}, "
+                f"mini-slots {spread([run.control.minislot_share for run in runs], '.1%')}, "
+                f"throughput {spread(kept, '.3f')} of paper free",
+                flush=True,
             )
     one = scenario(SEEDS[0], {}, "lean", True, 0)
     memory, fast = seconds(one, "memory"), median(seconds(one, "fast") for _ in range(9))

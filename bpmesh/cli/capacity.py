@@ -128,7 +128,8 @@ def _show_bottleneck(links: list["BindingLink"]) -> None:
 def _show_summary(result: "CapacityResult") -> None:
     counts = {"node": result.nodes, "link": result.links, "flow": result.flows}
     say("mesh      " + ", ".join(count(n, noun) for noun, n in counts.items()))
-    control = f"{result.protocol or ''} control {'charged' if result.charge else 'free'}".strip()
+    charged = f"charged for {'mini-slots' if result.charge_minislots else 'airtime'}"
+    control = f"{result.protocol or ''} control {charged if result.charge else 'free'}".strip()
     say(f"scheme    {result.selection}, {result.bias} bias, {control}, seed {result.seed}")
     share, trials = f"{result.sustained / result.bound:.0%} of the bound", result.trials
     if result.status == "complete":

@@ -23,6 +23,7 @@ _ROWS = {
     "air_bytes_per_node_s": ("air bytes per node and second", ",.0f"),
     "air_bytes_per_data_byte": ("air bytes per delivered data byte", ",.3f"),
     "airtime": ("share of airtime", ",.3f"),
+    "minislot_share": ("mini-slots' share of the slot", ",.3f"),
     "lgs_depth": ("LGS depth (mini-slots)", ",.1f"),
     "failed_transmissions": ("failed transmissions", ",.0f"),
     "rate_given_up": ("share of link rates given up to control", ",.3f"),

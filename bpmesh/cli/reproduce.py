@@ -39,7 +39,7 @@ def reproduce(
 
     \b
     paper     the three experiments of Zhao et al., arXiv:2512.09902, and a test of its claims
-    control   what backpressure does when its control messages cost airtime and get lost
+    control   what backpressure does when its control messages take time and get lost
     mobility  delivery, latency and the cost of repair against the nodes' speed
 
     The same command resumes after an interruption.
@@ -109,6 +109,7 @@ def _answer_questions(results: dict[str, StudyResult], folder: Folder) -> None:
         show_table(["", key, *CHANNELS], ([*at, *map(_change, cells)] for at, cells in lines))
         say()
     say("Each cell is a change in percent, ± its 95% interval over runs on the same draws.")
+    say("Charged: each link pays for the airtime nearby. Mini-slots: all pay for common ones.")
     say(COMPOSITE)
 
 

@@ -36,8 +36,13 @@ def show_result(result: Result) -> None:
             f"{number(control.air.bytes_per_data_byte, 3)} per data byte, "
             f"{control.airtime:.1%} of airtime, LGS depth {control.lgs_depth.mean:.1f}"
         )
+        if control.minislot_share is not None:
+            lines["mini-slots"] = (
+                f"{control.minislot_share:.1%} of the slot, if the whole mesh keeps them in common"
+            )
         if settings := result.scenario.control:
-            cost = f"{control.rate_given_up:.1%} of link rates given up"
+            paid_for = "mini-slots" if settings.charge == "minislots" else "airtime"
+            cost = f"{control.rate_given_up:.1%} of link rates given up for {paid_for}"
             lines["control"] = (
                 f"{settings.protocol}, {100 * settings.loss:g}% loss, "
                 f"{cost if settings.charge else 'not charged'}, "

@@ -18,7 +18,7 @@ from bpmesh.cli.terminal import (
     show_warnings,
 )
 from bpmesh.studies.plan import Study, describe_point
-from bpmesh.studies.results import StudyResult
+from bpmesh.studies.results import StudyResult, older_runs
 from bpmesh.studies.runner import check_cluster, open_study, run_study
 from coordinator.inputs.errors import RunError
 
@@ -31,7 +31,13 @@ Scheduler = Annotated[
     typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers. Trust it first."),
 ]
 
-_SHOWN = {"throughput": 3, "latency.streaming": 1, "latency.bursty": 1, "control.airtime": 3}
+_SHOWN = {
+    "throughput": 3,
+    "latency.streaming": 1,
+    "latency.bursty": 1,
+    "control.airtime": 3,
+    "control.minislot_share": 3,
+}
 """Metrics, with their decimals."""
 _MAX_ROWS_SHOWN = 100
 _LOG_EVERY_S = 15
@@ -83,10 +89,12 @@ def run_in_terminal(
                 logged = time.monotonic()
 
         try:
-            return run_study(study, out, workers, scheduler, progress, complain)
+            result = run_study(study, out, workers, scheduler, progress, complain)
         except KeyboardInterrupt:
             complain(f"interrupted: {out} keeps the finished runs; the same command resumes")
             raise
+    show_warnings(f"{out}: {line}" for line in older_runs(result))
+    return result
 
 
 def require_success(result: StudyResult) -> None:

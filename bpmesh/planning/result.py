@@ -75,6 +75,9 @@ class CapacityResult(Record):
     protocol: str | None
     """Of `[control]`, if the scenario has that table."""
     charge: bool
+    """Whether control was paid for, in either way."""
+    charge_minislots: bool = False
+    """What was paid for was the mini-slots, and not the airtime."""
     seed: int
     nodes: int
     links: int

@@ -138,6 +138,7 @@ class Survey:
             bias=world.rules.bias,
             protocol=control.protocol if control else None,
             charge=bool(control and control.charge),
+            charge_minislots=bool(control and control.charge == "minislots"),
             seed=world.scenario.seed,
             nodes=world.mesh.nodes,
             links=len(world.mesh.undirected[0]),

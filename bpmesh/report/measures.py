@@ -44,12 +44,15 @@ def headline(run: RunTables) -> list[Figure]:
     ]
     if control := summary.control:
         figures.append(Figure("Control airtime", "of each node's air", control.airtime, "1%"))
+        if (share := control.minislot_share) is not None:
+            figures.append(Figure("Mini-slots", "of the slot, if mesh-wide", share, "1%"))
         if control.socket:
             messages = control.socket.messages_per_node_slot
             figures.append(Figure("Socket messages", "per node and slot", messages, "1"))
-        if run.result.scenario.control:
+        if settings := run.result.scenario.control:
+            to = "mini-slots" if settings.charge == "minislots" else "control"
             figures += [
-                Figure("Rate given up", "to control, on all links", control.rate_given_up, "1%"),
+                Figure("Rate given up", f"to {to}, on all links", control.rate_given_up, "1%"),
                 Figure("Failed", "transmissions", summary.failed_transmissions, "0"),
             ]
     return figures

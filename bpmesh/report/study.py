@@ -17,7 +17,7 @@ from bpmesh.report.blocks import (
     warning,
 )
 from bpmesh.studies.plan import are_numbers, describe_point, first_axis
-from bpmesh.studies.results import Row, StudyResult
+from bpmesh.studies.results import Row, StudyResult, older_runs
 
 _METRICS = {
     "latency.streaming": ("Streaming latency", "composite, in slots", "1"),
@@ -26,6 +26,8 @@ _METRICS = {
     "packets.queued": ("Backlog", "packets queued at the end", "0"),
     "packets.lost": ("Losses", "packets lost", "1"),
     "control.air.bytes": ("Control on the air", "bytes per run", "0"),
+    "control.airtime": ("Control airtime", "share of each node's air", "3"),
+    "control.minislot_share": ("Mini-slots", "share of the slot, if mesh-wide", "3"),
     "control.socket.messages": ("Control over sockets", "messages per run", "0"),
 }
 _WIDE_RANGE = 20
@@ -80,6 +82,7 @@ def _warnings(study: StudyResult, failed: int) -> Iterator[Block]:
         )
     if failed:
         yield warning(f"{failed:,} of {study.planned:,} runs failed, and are in no figure.")
+    yield from (warning(f"{line}.") for line in older_runs(study))
 
 
 def _point(study: StudyResult, cells: Row) -> tuple[Any, ...]:

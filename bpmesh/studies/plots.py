@@ -25,6 +25,7 @@ PLOTS = {
     },
     "airtime": {
         "control.airtime": "Control's share of the airtime",
+        "control.minislot_share": "Mini-slots' share of the slot",
         "failed_transmissions": "Failed transmissions",
     },
     "movement": {

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -129,6 +130,16 @@ def samples(result: StudyResult, metric: str, scheme: str) -> Floats:
     if metric not in result._samples:
         return np.full((len(result._points), len(result.seeds)), np.nan)
     return result._samples[metric][:, result.schemes.index(scheme)]
+
+
+def older_runs(result: StudyResult) -> Iterator[str]:
+    """A line on runs that were stored before the mini-slot share was measured."""
+    stored = (outcome.metrics for outcome in result._outcomes.values())
+    if older := sum("control.airtime" in m and "control.minislot_share" not in m for m in stored):
+        yield (
+            f"{older:,} of {result.planned:,} runs are from an earlier release, and are left out "
+            "of control.minislot_share; for all of them, run the study again with another --out"
+        )
 
 
 def write_tables(result: StudyResult, folder: Folder) -> None:

@@ -22,7 +22,10 @@ _FROM_SUMMARY = (
 )
 _ON_THE_AIR = ("control.air.messages", "control.air.bytes")
 _OVER_SOCKETS = ("control.socket.messages", "control.socket.bytes")
-_CONTROL_COSTS = ("control.airtime", "control.rate_given_up", "failed_transmissions")
+_CONTROL_COSTS = (
+    *("control.airtime", "control.rate_given_up", "failed_transmissions"),
+    "control.minislot_share",
+)
 
 
 class Batch(Record):

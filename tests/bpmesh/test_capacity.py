@@ -97,6 +97,19 @@ def test_charged_control_lowers_what_is_sustained_and_free_control_says_so():
     assert (charged.protocol, charged.charge, charged.warnings) == ("paper", True, [])
 
 
+@pytest.mark.parametrize(
+    ("charge", "words"),
+    [("false", "free"), ("true", "charged for airtime"), ("minislots", "charged for mini-slots")],
+)
+def test_the_command_and_its_folder_tell_the_kind_of_charge(tmp_path, charge, words):
+    options = ["--nodes", "5", "--trial-slots", "1000", "--set", f"control.charge={charge}"]
+    ended = CliRunner().invoke(make_app(), ["capacity", *options, "--out", str(tmp_path)])
+    assert f"paper control {words}, seed" in ended.stdout
+    stored = json.loads((tmp_path / "capacity.json").read_text())
+    assert stored["charge"] is (charge != "false")
+    assert stored["charge_minislots"] is (charge == "minislots")
+
+
 KILL = {"slot": 5, "action": "kill", "node": "n2"}
 
 

@@ -17,7 +17,7 @@ from bpmesh.report.picture import picture
 from bpmesh.report.series import POINTS, Series
 from bpmesh.report.writer import write_report
 from coordinator.inputs.errors import InputError
-from tests.support import command, rows, shared
+from tests.support import ROOT, command, rows, shared
 
 
 def data_of(folder):
@@ -152,3 +152,18 @@ def test_what_is_no_folder_of_results_is_refused(folder):
     assert done.returncode == 2
     assert done.stderr.startswith(f"error: {folder.parent}: is not the folder of a run")
     assert done.stderr.endswith(f"did you mean {folder}?\n")
+
+
+def test_the_minislot_share_is_shown_where_the_run_has_one(tmp_path):
+    def tiles(folder):
+        (block,) = found(data_of(folder), type="tiles")
+        return {tile["label"]: tile for tile in block["figures"]}
+
+    scenario = bpmesh.Scenario(slots=30, topology={"nodes": 6}, control={"charge": "minislots"})
+    run = bpmesh.run(scenario, engine="memory", out=tmp_path / "new")
+    new = tiles(run.folder)
+    assert new["Mini-slots"]["value"] == pytest.approx(run.summary.control.minislot_share, 1e-4)
+    assert "mini-slots" in new["Rate given up"]["unit"]
+    old = tiles(shutil.copytree(ROOT / "tests/stored/run-479ab1a", tmp_path / "old"))
+    assert "Control airtime" in old
+    assert "Mini-slots" not in old

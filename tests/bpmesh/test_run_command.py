@@ -115,6 +115,27 @@ def test_compare_runs_the_three_selections_on_the_same_draws(tmp_path):
         assert f"{stored['latency']['bursty']:.1f}" in ended.stdout
 
 
+@pytest.mark.parametrize(("charge", "paid"), [("true", "airtime"), ("minislots", "mini-slots")])
+def test_run_shows_both_shares_and_what_was_paid_for(tmp_path, charge, paid):
+    options = "--engine", "memory", "--set", f"control.charge={charge}", "--out", tmp_path
+    shown = command("run", CASES / "light-12", *options).stdout
+    control = json.loads((tmp_path / "summary.json").read_text())["control"]
+    assert f"{control['airtime']:.1%} of airtime" in shown
+    assert f"mini-slots  {control['minislot_share']:.1%} of the slot" in shown
+    assert f"{control['rate_given_up']:.1%} of link rates given up for {paid}," in shown
+
+
+def test_compare_shows_the_minislot_share_and_stores_it_after_the_released_columns(tmp_path):
+    ended = command("compare", CASES / "light-12", "--engine", "memory", "--out", tmp_path)
+    table = rows(tmp_path / "comparison.csv")
+    assert list(table[0])[-2:] == ["link_sharing", "minislot_share"]
+    files = (tmp_path / row["selection"] / "summary.json" for row in table)
+    shares = [json.loads(file.read_text())["control"]["minislot_share"] for file in files]
+    assert [float(row["minislot_share"]) for row in table] == pytest.approx(shares, abs=1e-6)
+    (line,) = (line for line in ended.stdout.splitlines() if "mini-slots' share" in line)
+    assert line.split()[5:8] == [f"{share:.3f}" for share in shares]
+
+
 def test_compare_leaves_out_shortest_path_without_a_bias(tmp_path):
     command("compare", CASES / "line-3", "--engine", "memory", "--bias", "none", "--out", tmp_path)
     assert [row["selection"] for row in rows(tmp_path / "comparison.csv")] == ["maxu", "exclusive"]

@@ -14,6 +14,7 @@ import pytest
 
 import bpmesh
 from bpmesh.cli.reproduce import reproduce
+from bpmesh.report.writer import write_report
 from bpmesh.studies import control, dispatch, mobility, paper
 from bpmesh.studies.plan import RunKey
 from bpmesh.studies.runner import run_study
@@ -355,22 +356,63 @@ def test_the_mobility_study_tabulates_its_own_runs(tmp_path, cluster, monkeypatc
 
 def test_the_control_study_answers_from_its_own_runs(tmp_path, cluster, monkeypatch, capsys):
     small = {"seeds": 2, "scenario": {"slots": 150, "healing.enabled": False}}
-    monkeypatch.setattr(control, "read_study", lambda path, _: read_study(path, small))
+    monkeypatch.setattr(control, "read_study", lambda path, keys: read_study(path, keys | small))
     reproduce("control", out=tmp_path, scheduler=cluster)
     assert len([*tmp_path.glob("*.png")]) == 2
-    assert capsys.readouterr().out.count("lean, charged") == 3
-    at = {"metric": "throughput", "value": "3.0", "channel": "paper, charged"}
-    _, answer = (row for row in rows(tmp_path / "answers.csv") if at.items() <= row.items())
-    point = {"traffic.rate": 3.0, "control.protocol": "paper", "control.charge": True}
-    runs = [
-        r for r in bpmesh.StudyResult.load(tmp_path / "by-load").runs if point.items() <= r.items()
-    ]
-    maxu, baseline = (
-        sum(run["throughput"] for run in runs if run["scheme"] == scheme)
-        for scheme in ("maxu", "shortest-path")
-    )
-    assert float(answer["change"]) == pytest.approx(maxu / baseline - 1, abs=1e-6)
-    assert all(run["control.rate_given_up"] > 0 for run in runs)
+    assert capsys.readouterr().out.count("lean, charged") == 4
+
+    def throughput(study, protocol, charge, scheme):
+        point = {"traffic.rate": 3.0, "control.protocol": protocol, "control.charge": charge}
+        runs = bpmesh.StudyResult.load(tmp_path / study).runs
+        runs = [run for run in runs if (point | {"scheme": scheme}).items() <= run.items()]
+        assert [run["control.rate_given_up"] > 0 for run in runs] == [bool(charge)] * 2
+        return sum(run["throughput"] for run in runs)
+
+    free = throughput("by-load", "paper", False, "shortest-path")
+    for channel, keys in {
+        "paper, charged": ("by-load", "paper", True),
+        "paper, mini-slots": ("by-load-minislots", "paper", "minislots"),
+        "lean, mini-slots": ("by-load-minislots", "lean", "minislots"),
+    }.items():
+        at = {"metric": "throughput", "value": "3.0", "channel": channel}
+        _, *found = (row for row in rows(tmp_path / "answers.csv") if at.items() <= row.items())
+        maxu, paying = throughput(*keys, "maxu"), throughput(*keys, "shortest-path")
+        changes = [float(answer["change"]) for answer in found]
+        assert changes == pytest.approx([maxu / paying - 1, maxu / free - 1], abs=1e-6)
+
+
+def test_the_control_study_keeps_the_grids_of_its_stored_folders():
+    studies = control.control_studies(quick=True)
+    for name in ("by-load", "by-loss"):
+        grid = studies[name].plan.grid
+        assert grid["control.charge"] == [False, True]
+        assert studies[f"{name}-minislots"].plan.grid == grid | {"control.charge": ["minislots"]}
+
+
+def test_a_study_from_before_the_minislot_share_resumes_and_says_what_it_lacks(tmp_path, cluster):
+    study, out = tmp_path / "study.toml", tmp_path / "out"
+    study.write_text("seeds = 3\nscenario = { slots = 50, control.charge = true }")
+    sweep = "sweep", study, "--scheduler", cluster, "--out", out
+    ended = command(*sweep)
+    assert "control.minislot_share" in ended.stdout
+    assert "earlier release" not in ended.stderr
+    for run in bpmesh.StudyResult.load(out).runs:
+        scenario = bpmesh.Scenario(seed=run["seed"], slots=50, control={"charge": True})
+        share = bpmesh.run(scenario, engine="fast").summary.control.minislot_share
+        assert run["control.minislot_share"] == share
+
+    old = json.loads((out / "journal.jsonl").read_text().splitlines()[0])
+    del old["metrics"]["control.minislot_share"]
+    (out / "journal.jsonl").write_text(json.dumps(old) + "\n")
+    assert '"Mini-slots"' not in write_report(out).read_text("utf-8")
+    ended = command(*sweep)
+    assert ended.returncode == 0
+    counts = {row["metric"]: row["runs"] for row in rows(out / "means.csv")}
+    assert (counts["control.airtime"], counts["control.minislot_share"]) == ("3", "2")
+    page = write_report(out).read_text("utf-8")
+    assert '"Mini-slots"' in page
+    for text in (ended.stderr, page):
+        assert "1 of 3 runs are from an earlier release" in text
 
 
 def test_a_policy_travels_to_the_workers_as_one_more_scheme(tmp_path, cluster):

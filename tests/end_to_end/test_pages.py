@@ -330,6 +330,7 @@ def test_the_costs_of_control_are_drawn_live_and_in_the_report(browser, scenario
     summary = bpmesh.Result.load(out).summary
     assert read(tiles(browser)["Failed"]) == summary.failed_transmissions > 0
     assert read(tiles(browser)["Rate given up"]) == shown(100 * summary.control.rate_given_up, 1)
+    assert read(tiles(browser)["Mini-slots"]) == shown(100 * summary.control.minislot_share, 1)
 
 
 def test_movement_shows_live_and_is_played_back(browser, tmp_path):
