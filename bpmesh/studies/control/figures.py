@@ -24,6 +24,7 @@ def write_figures(results: Mapping[str, StudyResult], folder: Folder) -> None:
                     result, points = runs_of(results, name, channel)
                     draw_metric(axes, result, metric, points)
                     axes.set_title(channel)
+                    axes.locator_params(axis="x", nbins=3)
                 share_scale(row)
                 for axes in row:
                     axes.label_outer()
