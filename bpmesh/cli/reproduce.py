@@ -81,7 +81,8 @@ def _judge_claims(results: dict[str, StudyResult], folder: Folder) -> None:
     say("Points: at how many of them the claim holds.")
     split = list(headline.parts(results[BY_SIZE]))
     folder.replace_table("headline.csv", headline.Part._fields, split)
-    say(f"\n{COMPOSITE} Its parts, at 100 nodes:")
+    say(f"\n{COMPOSITE} Its parts, at 100 nodes")
+    say("with 40 light flows, bursts of about 16 packets and free control:")
     show_table(["flows", "bias", "", "exclusive", "maxu", "change"], map(_part, split), left=3)
 
 
@@ -127,6 +128,7 @@ def _tabulate_speeds(results: dict[str, StudyResult], folder: Folder) -> None:
         show_table(header, rows, left=2)
         say()
     say(COMPOSITE)
+    say("Agents are told each slot's rates, so they never try a link that has gone.")
 
 
 _SHIPPED = {
