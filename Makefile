@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --no-compile --disable-pip-version-check --constraint constraints.txt
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run install test check
+.PHONY: run install test quick check
 
 run: .venv/installed-demo
 	$(BIN)/bpmesh demo
@@ -13,6 +13,9 @@ install: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
+
+quick: .venv/installed-dev
+	QUICK=1 $(BIN)/pytest --numprocesses 4 --dist worksteal --quiet -rfE
 
 check: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -7,12 +7,14 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support import QUICK, examples
+
 settings.register_profile(
     "seeded",
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=50,
+    max_examples=examples(50),
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
@@ -24,12 +26,28 @@ signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The same under nohup.
 # Otherwise each process that imports numpy or scipy starts threads, which spin for a while.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+_NOT_QUICK = {
+    "Docker": "compose docker_engine image",
+    "a browser": "pages",
+    "a cluster": "sweep notebook docs",
+    "compilation": "fast policy_guards capacity full_disk examples",
+}
+"""The files that `make quick` leaves out, by what they need. In the others it skips each test that
+would compile, and gives a property test only a few examples."""
+if QUICK:
+    collect_ignore_glob = [f"*/test_{name}.py" for name in " ".join(_NOT_QUICK.values()).split()]
+
+    @pytest.fixture(autouse=True)
+    def _no_compilation(monkeypatch):
+        monkeypatch.setattr("bpmesh.fast.engine.compiling", lambda: pytest.skip("would compile"))
+
 
 def pytest_xdist_setupnodes():
-    """Compile the fast engine's two loops now, or every worker would spend 30 s on each."""
+    """Compile the fast engine's three loops now, or every worker would spend 20 s on each."""
     script = "import bpmesh; bpmesh.run(bpmesh.Scenario(slots=1, {}), engine='fast')"
+    kinds = "", "control={}", "control={'loss': 0.1}, healing={'enabled': False}"
     compilers = [
-        subprocess.Popen([sys.executable, "-c", script.format(keys)]) for keys in ("", "control={}")
+        subprocess.Popen([sys.executable, "-c", script.format(keys)]) for keys in kinds if not QUICK
     ]
     for compiler in compilers:
         compiler.wait()
@@ -45,7 +63,7 @@ def pytest_collection_finish():
 def pytest_runtest_makereport():
     """CI has everything that a test can lack, so there a skip is a failure."""
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    if report.skipped and os.environ.get("CI") and not QUICK:
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr[2]}"
     return report

@@ -1,6 +1,7 @@
 """Helpers that tests of all kinds share."""
 
 import csv
+import os
 import subprocess
 import sys
 import time
@@ -13,6 +14,13 @@ from tests.forking import run_forked
 ROOT = Path(__file__).resolve().parent.parent
 CASES = ROOT / "tests" / "cases"
 BPMESH = [sys.executable, "-m", "bpmesh"]
+QUICK = bool(os.environ.get("QUICK"))
+"""`make quick` sets it. `conftest.py` says what that leaves out."""
+
+
+def examples(count):
+    """For a property test."""
+    return min(count, 3) if QUICK else count
 
 
 def shared(path):
@@ -51,6 +59,8 @@ def rows(path):
 def command(*arguments, **options):
     """Run `bpmesh` to its end. A `preexec_fn` needs a new interpreter."""
     words = [*map(str, arguments)]
+    if QUICK and {"fast", "capacity", "sweep", "reproduce"}.intersection(words):
+        pytest.skip("needs compilation or a cluster")
     if options.keys() <= {"cwd", "env"}:
         return run_forked(words, **options)
     return subprocess.run([*BPMESH, *words], capture_output=True, text=True, check=False, **options)

@@ -149,7 +149,7 @@ def order(seconds: int = 5, seeds: int = SEEDS) -> None:
         report(f"grid:3x4, {seconds} s, one TCP stream, {setting}", seeds, partial(one, setting))
 
 
-def schemes(seconds: int = 15, seeds: int = SEEDS) -> None:
+def schemes(seconds: int = 10, seeds: int = SEEDS) -> None:
     """A ping waits for seconds here, so a shorter flow would cut off the longest round trips."""
     for rule in ("maxu", "exclusive", "shortest-path"):
         one = partial(beside_udp, LINE, "n9", "n8", 8, 10, seconds, rule)

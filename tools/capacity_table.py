@@ -34,9 +34,13 @@ def free(nodes: int = 20, seeds: int = 20) -> None:
 
 
 def charged(nodes: int = 20, seeds: int = 20) -> None:
-    row("lean, charged", {"protocol": "lean", "charge": True}, nodes, seeds)
+    row("lean, airtime paid", {"protocol": "lean", "charge": True}, nodes, seeds)
+
+
+def minislots(nodes: int = 20, seeds: int = 20) -> None:
+    row("lean, mini-slots paid", {"protocol": "lean", "charge": "minislots"}, nodes, seeds)
 
 
 if __name__ == "__main__":
     logging.basicConfig(format="warning: %(message)s")
-    main(__doc__, free, charged)
+    main(__doc__, free, charged, minislots)

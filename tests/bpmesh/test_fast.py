@@ -23,7 +23,7 @@ from coordinator.results.recorder import Recorder
 from coordinator.world.air.arrays import make_ether
 from coordinator.world.air.channels.shadowing import Shadowing
 from coordinator.world.air.collisions import judge
-from tests.support import CASES, assert_as_expected, expected_cases, rows, wait_for
+from tests.support import CASES, assert_as_expected, examples, expected_cases, rows, wait_for
 
 SCHEMES = [
     (selection, bias)
@@ -58,7 +58,7 @@ def test_reference_case(file, selection, bias, expected, tmp_path):
 @pytest.mark.parametrize(("selection", "bias"), SCHEMES)
 @pytest.mark.parametrize("interference", ["interface", "range", "neighbors"])
 @pytest.mark.parametrize("channel", ["shadowing", "pathloss", "trace"])
-@settings(max_examples=2)
+@settings(max_examples=examples(2))
 @given(data=st.data())
 def test_same_packets_as_the_agents(selection, bias, interference, channel, data):
     if channel == "trace":

@@ -15,7 +15,7 @@ from coordinator.results.warnings import input_warnings
 from coordinator.world.world import build_world
 from node_agent.routing import policy
 from tests.meshes import TWINS, random_control
-from tests.support import ROOT, command
+from tests.support import ROOT, command, examples
 
 BUSY = bpmesh.Scenario(
     slots=40, seed=2, topology={"nodes": 12}, traffic={"model": "streaming", "rate": 9, "flows": 6}
@@ -61,7 +61,7 @@ def share(packets, rate):
 """
 
 
-@settings(max_examples=60)
+@settings(max_examples=examples(60))
 @given(st.integers(0, 2**32))
 def test_agents_and_the_fast_engine_agree_on_any_mix(tmp_path_factory, seed):
     """The odd policy skips candidates, wins links to send nothing, and has backlogs of 0."""
@@ -329,7 +329,7 @@ def test_what_a_policy_prints_reaches_the_user(tmp_path, capsys):
     assert seen["process"] == seen["memory"]
     assert set(seen["fast"]) >= set(seen["memory"])
 
-    world = build_world(scenario, "docker", False)
+    world = build_world(scenario)
     for engine in ("docker", "remote", "process"):
         told = [line for line in input_warnings(world, engine) if "line 4: what the policy" in line]
         assert len(told) == (engine != "process")

@@ -223,8 +223,14 @@ def test_functions_from_a_factory_are_compiled():
     ],
 )
 def test_what_may_have_a_state_is_refused(head, body, named):
-    with pytest.raises(bpmesh.InputError, match=f"p.py, line 3: .* {named}.*--engine memory"):
+    with pytest.raises(bpmesh.InputError, match=f"p.py, line 3: .* {named}.*; rewrite that part"):
         Both("backlog", f"{head}\n{BACKLOG}    {body}")
+
+
+def test_a_refused_policy_is_sent_to_the_memory_engine(tmp_path):
+    (tmp_path / "p.py").write_text(f"import random\n{BACKLOG}    return random.randrange(9)")
+    with pytest.raises(bpmesh.InputError, match="rewrite that part, or use the memory engine"):
+        bpmesh.run(bpmesh.Scenario(routing={"policy": tmp_path / "p.py"}), engine="fast")
 
 
 @pytest.mark.parametrize(

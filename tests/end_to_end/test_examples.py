@@ -27,9 +27,9 @@ def test_an_example_runs_as_it_says(example, tmp_path):
         pytest.skip("this user cannot open /dev/net/tun")
     done = command(name, *arguments, *SHORTER.get(name, []), cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    assert not [
-        line for line in done.stderr.splitlines() if "warning" in line and "late" not in line
-    ]
+    expected = ["late"] + ["sustained passes the bound"] * (example.file == "uplinks.toml")
+    warnings = [line for line in done.stderr.splitlines() if "warning" in line]
+    assert not [line for line in warnings if not any(words in line for words in expected)]
 
 
 @pytest.mark.parametrize("sigma", [2, 0])
@@ -37,7 +37,7 @@ def test_a_capacity_above_the_bound_is_explained(sigma, tmp_path):
     options = "--trial-slots", 5000, "--set", f"channel.sigma={sigma}", "--out", tmp_path
     done = command("capacity", FOLDER / "uplinks.toml", *options)
     assert done.returncode == 0, done.stderr
-    assert ("Under fading" in done.stdout) == (sigma > 0)
+    assert ("under fading, a schedule" in done.stderr) == (sigma > 0)
 
 
 def test_examples_are_never_copied_over_anything(tmp_path):

@@ -109,14 +109,7 @@ def test_socket_counts_equal_those_of_a_proxy_on_every_connection(
     for frame in (frame for proxy in proxies for frame in proxy.frames()):
         tag, *fields = msgspec.msgpack.decode(frame[1:])
         kinds = {1: "bias", 2: "queues", 3: "bids", 4: "lockstep", 5: "decisions", 6: "data"}
-        kinds |= {
-            7: "lockstep",
-            8: "bias",
-            9: "queues",
-            10: "lockstep",
-            11: "decisions",
-            12: "queues",
-        }
+        kinds |= {7: "lockstep", 8: "bias", 10: "lockstep", 12: "queues", 13: "lockstep"}
         kind = "lockstep" if tag == 2 and fields[0] < 0 else kinds.get(tag, "coordinator")
         messages[kind] += 1
         size[kind] += len(frame)

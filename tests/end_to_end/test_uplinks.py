@@ -19,6 +19,7 @@ from tests.meshes import (
     with_keys,
     world_of,
 )
+from tests.support import examples
 
 LINE = bpmesh.Scenario(
     slots=200,
@@ -41,7 +42,7 @@ def test_traffic_moves_to_the_other_gateway_when_one_is_killed():
     assert result.digest == bpmesh.run(scenario, engine="memory").digest
 
 
-@settings(max_examples=25)
+@settings(max_examples=examples(25))
 @given(st.integers(0, 2**32))
 def test_distances_to_a_sink_heal_and_the_ledger_balances(seed):
     rng = random.Random(seed)

@@ -34,7 +34,7 @@ from tests.meshes import (
     with_keys,
     world_of,
 )
-from tests.support import rows
+from tests.support import examples, rows
 
 seeds = st.integers(0, 2**32)
 
@@ -60,7 +60,7 @@ def test_the_draw_that_the_model_gives():
     assert draws.is_heard(key, 0, 1, math.nextafter(draw, 1))
 
 
-@settings(max_examples=120)
+@settings(max_examples=examples(120))
 @given(seeds)
 def test_agents_in_any_order_and_the_fast_engine_agree(tmp_path_factory, seed):
     world, out = random_world(seed, 25), tmp_path_factory.mktemp("runs")
@@ -79,7 +79,7 @@ def test_agents_in_any_order_and_the_fast_engine_agree(tmp_path_factory, seed):
             assert all(ours[key] == theirs[key] for key in ours if "socket" not in key)
 
 
-@settings(max_examples=4)
+@settings(max_examples=examples(4))
 @given(seeds)
 def test_processes_agree_under_faults_loss_and_charge(seed):
     world = random_world(seed, 50, 10, loss=0.1, charge=True)
@@ -108,7 +108,7 @@ def test_kills_at_any_point_of_a_slot_with_any_control(seed):
     assert_balanced_under_kills(random_world(seed, 30, 12), seed, until=20, frames_per_node=40)
 
 
-@settings(max_examples=30)
+@settings(max_examples=examples(30))
 @given(seeds, st.sampled_from([(1, 8), (4, 8), (1, 3), (10, 3)]))
 def test_biases_return_to_dijkstras_under_faults_and_loss(seed, patience):
     """At 3 missed hellos, neighbors are now and then given up wrongly, and the bias heals again."""

@@ -28,6 +28,7 @@ from tests.meshes import (
     with_keys,
     world_of,
 )
+from tests.support import examples
 
 seeds = st.integers(0, 2**32)
 
@@ -73,14 +74,14 @@ def assert_same(result, other):
     assert result.table("overhead_slots")["air_bytes"] == other.table("overhead_slots")["air_bytes"]
 
 
-@settings(max_examples=25)
+@settings(max_examples=examples(25))
 @given(seeds)
 def test_sleepers_give_what_the_fast_engine_gives(seed):
     world = with_keys(quiet_world(seed, 140), {"healing.enabled": False})
     assert_same(execute(world, Unruly(seed), keep=True), execute(world, None, keep=True))
 
 
-@settings(max_examples=25)
+@settings(max_examples=examples(25))
 @given(seeds)
 def test_with_faults_sleepers_give_what_waking_agents_give(seed):
     world = quiet_world(seed, 160)
@@ -92,7 +93,7 @@ def test_with_faults_sleepers_give_what_waking_agents_give(seed):
         assert sleeping.table(table) == waking.table(table)
 
 
-@settings(max_examples=20)
+@settings(max_examples=examples(20))
 @given(seeds)
 def test_kills_at_any_point_among_sleepers(seed):
     assert_balanced_under_kills(quiet_world(seed, 60), seed, until=40, frames_per_node=20)

@@ -21,6 +21,7 @@ from node_agent.protocol.messages import (
 )
 from node_agent.protocol.orders import Link, Open, Surroundings, Wake, Welcome
 from node_agent.protocol.replies import Done, Frame, Receipt, Registration, SleepPlan
+from tests.support import examples
 
 PACKETS = [Packets(0, 2, 5, 100, 3)]
 LINK = Link(1, 9.5, frozenset({0, 1}), frozenset({1}))
@@ -81,7 +82,7 @@ def test_oversized_negative_and_deeply_nested_frames_are_dropped():
     assert not any(map(device_takes, frames))
 
 
-@settings(max_examples=500)
+@settings(max_examples=examples(500))
 @given(st.sampled_from(SAMPLES), st.integers(0, 60), st.integers(0, 4), st.binary(max_size=12))
 def test_a_damaged_frame_is_dropped_or_is_a_valid_message(sample, place, cut, patch):
     frame = wire.encode(sample[1])

@@ -14,6 +14,7 @@ from coordinator.inputs.errors import InputError
 from coordinator.world.scenario import Scenario
 from coordinator.world.world import build_world
 from tests.inputs import LINES, mat_file, saved, workbook
+from tests.support import examples
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -131,7 +132,7 @@ def test_damaged_bytes(folder, reader, edits):
     check(saved(folder, damaged(content, edits)), keys)
 
 
-@settings(max_examples=30)
+@settings(max_examples=examples(30))
 @given(
     edits=EDITS, part=st.sampled_from(["sheet1.xml", "workbook.xml", "Types].xml", "Strings.xml"])
 )
@@ -163,7 +164,7 @@ def test_any_value_anywhere_in_json(folder, reader, data, value):
     check(saved(folder, json.dumps(document)), keys)
 
 
-@settings(max_examples=6)
+@settings(max_examples=examples(6))
 @given(changes=st.lists(st.tuples(st.integers(128, 900), st.integers(0, 255)), min_size=2))
 def test_damaged_mat_files(folder, changes):
     data = bytearray(mat_file())

@@ -24,7 +24,7 @@ from tests.meshes import (
     with_keys,
 )
 from tests.node_agent.test_sleep import all_awake, assert_same
-from tests.support import command, rows, shared
+from tests.support import command, examples, rows, shared
 
 seeds = st.integers(0, 2**32)
 CONTROLS = [
@@ -79,7 +79,7 @@ def with_faults(world, seed):
     return with_keys(world, {"faults": faults})
 
 
-@settings(max_examples=25)
+@settings(max_examples=examples(25))
 @given(seeds)
 def test_any_order_of_frames_gives_one_balanced_result(tmp_path, seed):
     world = with_faults(roaming(seed, tmp_path, 130, CONTROLS + LOSSY), seed)
@@ -90,7 +90,7 @@ def test_any_order_of_frames_gives_one_balanced_result(tmp_path, seed):
     assert result.summary.control.dropped_frames == 0
 
 
-@settings(max_examples=15)
+@settings(max_examples=examples(15))
 @given(seed=seeds)
 @example(seed=27)
 def test_sleep_changes_nothing_among_moving_nodes(tmp_path, seed):
@@ -99,7 +99,7 @@ def test_sleep_changes_nothing_among_moving_nodes(tmp_path, seed):
     assert_same(sleeping, all_awake(world))
 
 
-@settings(max_examples=30)
+@settings(max_examples=examples(30))
 @given(seeds)
 def test_biases_are_dijkstras_soon_after_the_movement_stops(tmp_path, seed):
     world = roaming(seed, tmp_path, 1, CONTROLS)
