@@ -15,7 +15,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 4 --dist loadfile --no-loadscope-reorder
 
 quick: .venv/installed-dev
-	QUICK=1 $(BIN)/pytest --numprocesses 4 --dist worksteal --quiet -rfE
+	QUICK=1 $(BIN)/pytest --numprocesses 2 --dist worksteal --quiet -rfE
 
 check: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -26,16 +26,13 @@ signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The same under nohup.
 # Otherwise each process that imports numpy or scipy starts threads, which spin for a while.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-_NOT_QUICK = {
-    "Docker": "compose docker_engine image",
-    "a browser": "pages",
-    "a cluster": "sweep notebook docs",
-    "compilation": "fast policy_guards capacity full_disk examples",
-}
-"""The files that `make quick` leaves out, by what they need. In the others it skips each test that
-would compile, and gives a property test only a few examples."""
+# `make quick` leaves out these files. In the others it skips each test that would compile, and
+# gives a property test only a few examples.
 if QUICK:
-    collect_ignore_glob = [f"*/test_{name}.py" for name in " ".join(_NOT_QUICK.values()).split()]
+    _NEED_COMPILATION = "fast", "policy_guards", "policies", "capacity", "notebook", "sweep"
+    _TAKE_LONG = "run_command", "live", "report", "study_results", "capabilities", "limits"
+    collect_ignore = ["end_to_end", "bpmesh/hosts"]  # Docker, browsers, brokers and real time.
+    collect_ignore_glob = [f"*/test_{name}.py" for name in (*_NEED_COMPILATION, *_TAKE_LONG)]
 
     @pytest.fixture(autouse=True)
     def _no_compilation(monkeypatch):
