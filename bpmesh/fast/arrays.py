@@ -203,14 +203,23 @@ def make_scratch(network: Network) -> Scratch:
     nodes, commodities = network.bias.shape
     links = len(network.target)
     return Scratch(
-        *zeros(3, commodities + 1),
-        zeros(links),
-        np.zeros(links, dtype=np.bool_),
-        *zeros(5, nodes),
-        *zeros(4, links + 1),
-        zeros(4, commodities),
-        zeros(2, ARGUMENTS + 3),
-    )  # type: ignore[call-arg]
+        candidate=zeros(commodities + 1),
+        pressure=zeros(commodities + 1),
+        share=zeros(commodities + 1),
+        bound=zeros(links),
+        is_exact=np.zeros(links, dtype=np.bool_),
+        best_link=zeros(nodes),
+        silenced=zeros(nodes),
+        heap_utility=zeros(nodes),
+        heap_node=zeros(nodes),
+        has_won=zeros(nodes),
+        won_with=zeros(links),
+        sending=zeros(links + 1),
+        bids=zeros(links + 1),
+        failed=zeros(links),
+        asked=zeros(4, commodities),
+        calls=zeros(2, ARGUMENTS + 3),
+    )
 
 
 def make_log(network: Network, slots: int) -> Log:

@@ -18,6 +18,7 @@ from coordinator.world.air.relays import Relays
 from coordinator.world.mesh import Ints
 from coordinator.world.settings.control import control_keys
 from coordinator.world.world import World
+from node_agent.protocol.control import BY_NEIGHBORHOOD
 from node_agent.protocol.draws import slot_key
 from node_agent.protocol.replies import Frame
 
@@ -88,8 +89,9 @@ class Medium:
             airtime.close_minislot(air, frames[0][1].kind)
         sent = self._air.sent.copy()
         if self._keys.charge and slot >= 0:
-            for node in np.flatnonzero(sent.any(axis=(1, 2))).tolist():
-                airtime.owe(air, node)
+            if self._keys.charge == BY_NEIGHBORHOOD:
+                for node in np.flatnonzero(sent.any(axis=(1, 2))).tolist():
+                    airtime.owe(air, node)
             airtime.pay(self._air, slice(None))
         self._air.sent[:] = 0
         outcome.on_air = OnAir(sent, self._listeners, airtime.close_slot(self._air))

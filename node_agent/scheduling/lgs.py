@@ -18,7 +18,7 @@ every link that waits for it is too deep as well.
 
 from bisect import bisect
 from collections.abc import Iterable, Mapping
-from itertools import chain, filterfalse, islice
+from itertools import filterfalse, islice
 from operator import itemgetter
 
 from node_agent.protocol.control import UNLIMITED
@@ -108,7 +108,7 @@ class Lgs:
             if keys.loss:  # A rival whose bid was lost may be waiting too.
                 listeners = (*self._rivals_of(concerned),)
             else:
-                listeners = (*dict(chain(*map(self._below.__getitem__, concerned))),)
+                listeners = (*{rival for target in concerned for rival, _ in self._below[target]},)
             if listeners:
                 size = decision_bytes(*opening, won, decided)
                 frames.append(Frame(DECISIONS, 1 + depth, size, listeners))
@@ -142,5 +142,5 @@ class Lgs:
             waiting += self._below[target]
         if decided:
             self._open, self.decided = still_open, not still_open
-            rivals = dict(filterfalse(known.__contains__, waiting)).keys()
+            rivals = {link[0] for link in waiting if link not in known}
             self._announce(Decision(self._slot, self._node, won, decided), rivals)

@@ -29,7 +29,10 @@ def test_a_stored_run_opens_and_repeats(folder):
         dearer = [slot for slot in range(len(then)) if now[slot] != then[slot]]
         assert dearer == WITHOUT_RELAY.get(folder.name, [])
         assert all(now[slot] > then[slot] for slot in dearer)
-    assert again.summary.control.air.phases["setup"] == stored.summary.control.air.phases["setup"]
+    now, then = again.summary.control.air, stored.summary.control.air
+    assert now.phases["setup"] == then.phases["setup"]
+    if folder.name not in WITHOUT_RELAY:
+        assert (now.phases, now.bytes_per_data_byte) == (then.phases, then.bytes_per_data_byte)
 
 
 @each("comparison-*")

@@ -8,6 +8,7 @@ from coordinator.world.air import airtime
 from coordinator.world.air.collisions import hears
 from coordinator.world.air.hearing import Hearing
 from coordinator.world.mesh import Ints
+from node_agent.protocol.control import BY_NEIGHBORHOOD
 from node_agent.protocol.draws import slot_key
 from node_agent.protocol.messages import QUEUES
 from node_agent.protocol.sizes import report_bytes
@@ -58,9 +59,10 @@ def report(
 def close_slot(control: Control, row: int) -> None:
     """Charge for what was on the air, and meter it."""
     air, nodes = control.air, len(control.by_node)
-    if air.keys.charge:
+    if air.keys.charge == BY_NEIGHBORHOOD:
         for node in range(nodes):
             airtime.owe(air, node)
+    if air.keys.charge:
         for node in range(nodes):
             airtime.pay(air, node)
     control.slots[row, PARTS] = airtime.close_slot(air)

@@ -2,7 +2,7 @@
 
 A slot goes: `data_rate` for each link; `send` for distances and reports, and `close_phase`; for
 each mini-slot of the scheduler, `relay` for its messages and then `close_minislot`; under `charge`,
-`owe` for each sender and `pay`; and last `close_slot`.
+`pay`, after `owe` for each sender unless mini-slots are charged; and last `close_slot`.
 
 Time within a slot counts in parts. Frames take their turns in each neighborhood, and a phase ends
 for the whole mesh when the busiest neighborhood has sent its last.
@@ -136,14 +136,15 @@ def owe(air: Airtime, sender: int) -> None:
 
 def pay(air: Airtime, node: Any) -> None:
     """A node pays off up to one slot of its debt."""
-    cost = _parts(air, air.heard[FRAMES, node], air.heard[BYTES, node])
-    owed = np.int64(np.minimum(cost, MOST_DEBT))
     if air.keys.charge == BY_MINISLOTS:
         owed = air.counters[BUSY_UNTIL]
+    else:
+        cost = _parts(air, air.heard[FRAMES, node], air.heard[BYTES, node])
+        owed = np.int64(np.minimum(cost, MOST_DEBT))
+        air.heard[FRAMES, node] = air.heard[BYTES, node] = 0
     debt = np.minimum(air.debt[node] + owed, MOST_DEBT)
     air.paid[node] = np.minimum(debt, SHARE)
     air.debt[node] = debt - air.paid[node]
-    air.heard[FRAMES, node] = air.heard[BYTES, node] = 0
 
 
 def close_slot(air: Airtime) -> int:

@@ -61,7 +61,8 @@ class Relays:
             for node in reversed(intact):
                 if node in needed and node not in parents:
                     needed.add(intact[node])
-            parents |= {node: intact[node] for node in intact if node in needed - parents.keys()}
+            needed -= parents.keys()
+            parents |= {node: parent for node, parent in intact.items() if node in needed}
         return parents
 
     def _breadth_first(self, source: int) -> Parents:
