@@ -26,6 +26,7 @@ LENGTH, HOL, SJB, EXPQ, _ = range(len(BACKLOGS))
 SCHEDULERS = ("lgs",)
 (LGS,) = range(len(SCHEDULERS))
 """Compiled code knows each name by its place here. A name that is missing fails the run."""
+_MAPPED_CELLS = 9 << 20
 SELECT, BACKLOG = range(2)
 FAILED, PLACE, RESULT, ARGUMENTS = range(4)
 """The rows and the columns of `Scratch.calls`. The place is a link, or a queue."""
@@ -47,7 +48,7 @@ class Network(NamedTuple):
     """The addresses of the policy's compiled functions, or 0."""
     most_backlog: int
     most_sent: int
-    """No slot moves more packets."""
+    """No slot moves more packets, as the links that get through share no node."""
     first_link: Ints
     source: Ints
     target: Ints
@@ -165,7 +166,7 @@ def make_network(world: World, addresses: Mapping[str, int]) -> Network:
         select_at=addresses.get("select", 0),
         backlog_at=addresses.get("backlog", 0),
         most_backlog=world.policy_file.most_backlog if world.policy_file else 0,
-        most_sent=int(world.top_rate * mesh.nodes),
+        most_sent=int(world.top_rate) * (mesh.nodes // 2),
         buffer=world.scenario.traffic.buffer or 0,
         arrived=arrived,
         **{name: integers(array) for name, array in arrays.items()},
@@ -177,7 +178,10 @@ def make_queues(world: World, network: Network) -> Queues:
     length, head, tail, held = (zeros(count) for _ in range(4))
     # An overloaded run's memory is nearly all runs. Only a trace can overfill 32 bits in one slot.
     wide = world.arrival_trace is not None and world.arrival_trace[:, 2].sum() >= 2**31
-    runs = np.zeros((0, 4), np.int64 if wide else np.int32)
+    # glibc maps so large a block by itself, and from then on resizes it in place. On the heap, a
+    # growing pool may be copied, and then leaves holes of twice its size.
+    runs: NDArray[Any] = np.empty(_MAPPED_CELLS, np.int64 if wide else np.int32)
+    runs.resize((0, 4), refcheck=False)
     by_commodity = zeros(*network.bias.shape if network.by_link and network.buffer else (0, 0))
     seen_at = network.first_queue[network.target]
     level, memory = (zeros(count), zeros(count)) if network.backlog else (length, zeros(0))
