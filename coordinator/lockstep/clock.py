@@ -3,21 +3,36 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
 from coordinator.inputs.errors import InvariantError
 from coordinator.lockstep.roster import Loss, Roster
 from coordinator.lockstep.scene import Placement, Scene
 from coordinator.lockstep.waking import Waker
 from coordinator.measure.outcome import Outcome
-from coordinator.world.mesh import Ints
+from coordinator.world.mesh import Ints, Mesh
 from node_agent.protocol.messages import Packets
 from node_agent.protocol.orders import Moved, Open, PeerLost, Wake
 from node_agent.protocol.replies import PeerLostAck, Receipt
+
+
+def _sweep(mesh: Mesh) -> list[int]:
+    """Each node's place in an order that keeps neighbors close together.
+
+    If slots are opened in it, an agent gets its frames while its caches are still warm.
+    """
+    links = np.ones(mesh.links), (mesh.source, mesh.target)
+    order = reverse_cuthill_mckee(csr_array(links, shape=(mesh.nodes, mesh.nodes)))
+    return list(np.argsort(order).tolist())
 
 
 class Clock:
     def __init__(self, placement: Placement, roster: Roster, waker: Waker | None) -> None:
         """Without a `waker`, every slot is opened for every agent."""
         self._placement, self._roster, self._waker = placement, roster, waker
+        self._place = _sweep(placement.world.mesh).__getitem__
         self._live: set[int] = set()
         self._awake: set[int] = set()
         """Those for which the latest slot was opened."""
@@ -71,7 +86,7 @@ class Clock:
         elif speakers is not None:
             self._awake = self._live & speakers.union(*(mesh.neighbors[node] for node in speakers))
         listed, first_link = rates.tolist(), mesh.first_link.data
-        for node in self._awake:
+        for node in sorted(self._awake, key=self._place):
             if node in self._news:
                 self._roster.send(node, self._news.pop(node))
             fields = (
