@@ -188,6 +188,8 @@ def limit(seconds: int = 2, seeds: int = SEEDS) -> None:
         for engine in ("process", "fast"):
             with up("line:7", seed, keys, engine) as mesh:
                 figures[f"{engine}, Mbit/s"] = mesh.transfer("n6", udp(1000), seconds).mbps
+            written = 8e-6 * DATAGRAM * mesh.summary.packets.delivered / (SETTLING_S + seconds)
+            figures[f"{engine}, Mbit/s before the receiver's socket drops any"] = written
             figures[f"{engine}, speed, %"] = mesh.lateness["speed, % of real time"]
         return figures | {"fast ÷ process": figures["fast, Mbit/s"] / figures["process, Mbit/s"]}
 

@@ -16,11 +16,12 @@ from coordinator.lockstep.scene import Scene
 from coordinator.measure.ledger import NewPackets
 from coordinator.world.traffic.flows import Flow
 from node_agent.ip.programs import Programs
+from node_agent.ip.tun import QUEUE_PACKETS
 from node_agent.protocol.messages import Datagram, Packets
 from node_agent.protocol.orders import Heard, IpPlan
 from node_agent.protocol.replies import Waiting
 
-_READS_A_SLOT, _LEAST_READS = 1024, 64
+_READS_A_SLOT, _LEAST_READS = QUEUE_PACKETS, 64
 """Nodes share the first number, so that floods cannot stop the clock."""
 Batch = tuple[int, int, int]
 """(flow, birth, size)."""

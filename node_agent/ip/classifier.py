@@ -61,23 +61,27 @@ class Classifier:
         self._connections: OrderedDict[bytes, _Connection] = OrderedDict()
         """The one that has been silent longest comes first."""
 
-    def is_urgent(self, packet: bytes, now: float) -> bool:
-        """For each packet that the node's programs send."""
+    def count_urgent(self, packet: bytes, now: float, count: int = 1) -> int:
+        """The node's programs send `count` packets like this one. The first so many are urgent."""
         if not self._pps or dscp_of(packet) in _BACKGROUND:
-            return False
-        connection = self._connection(packet, is_sent=True)
-        is_sparse = connection.sent.spend(self._cost_s(packet), now)
-        if not is_sparse or (now >= connection.bulk_until and not self._admit(connection, now)):
-            connection.bulk_until = now + HOLD_S
-        if now < connection.bulk_until:
-            connection.urgent_since = None
-        return connection.urgent_since is not None
+            return 0
+        connection, urgent = self._connection(packet, is_sent=True), 0
+        for _ in range(count):
+            is_sparse = connection.sent.spend(self._cost_s(packet), now)
+            if not is_sparse or (now >= connection.bulk_until and not self._admit(connection, now)):
+                connection.bulk_until = now + HOLD_S
+            if now < connection.bulk_until:
+                connection.urgent_since = None
+            urgent += connection.urgent_since is not None
+            if not is_sparse:  # The rest would change nothing.
+                break
+        return urgent
 
-    def hear_bulk(self, packet: bytes, now: float) -> None:
-        """For each bulk packet that they receive."""
+    def hear_bulk(self, packet: bytes, now: float, count: int = 1) -> None:
+        """They receive `count` bulk packets like this one."""
         if self._pps:
-            connection = self._connection(packet, is_sent=False)
-            if not connection.received.spend(self._cost_s(packet), now):
+            connection, cost_s = self._connection(packet, is_sent=False), self._cost_s(packet)
+            if not all(connection.received.spend(cost_s, now) for _ in range(count)):
                 connection.bulk_until = now + HOLD_S
 
     def _admit(self, connection: _Connection, now: float) -> bool:

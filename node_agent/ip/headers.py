@@ -7,13 +7,21 @@ _WITH_PORTS = frozenset({6, 17, 33, 132, 136})
 
 
 def target_of(packet: bytes) -> bytes | None:
-    """None unless this is one whole packet. The other functions take only such."""
+    """None unless this is one whole packet. The functions below `likeness` take only such."""
     version = packet[0] >> 4 if packet else 0
     if version == 4 and 20 <= len(packet) == int.from_bytes(packet[2:4]):
         return packet[16:20]
     if version == 6 and len(packet) == 40 + int.from_bytes(packet[4:6]):
         return packet[24:40]
     return None
+
+
+def likeness(packet: bytes) -> object:
+    """Of any bytes. It is the same only for two of which all functions here give the same."""
+    first = packet[0] if packet else 0
+    if first == 0x45:  # IPv4 without options, less the identification and the checksum.
+        return len(packet), packet[:4], packet[6:10], packet[12:26]
+    return (len(packet), packet[:46]) if first >> 4 == 6 else packet
 
 
 def dscp_of(packet: bytes) -> int:

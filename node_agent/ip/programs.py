@@ -12,14 +12,14 @@ import contextlib
 import os
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from itertools import groupby
 
 from msgspec.structs import replace
 
 from node_agent.ip import ethernet, tun
 from node_agent.ip.classifier import Classifier
-from node_agent.ip.headers import target_of
+from node_agent.ip.headers import likeness, target_of
 from node_agent.ip.resequencer import Resequencer
 from node_agent.protocol.messages import Data, Datagram, Packets
 from node_agent.protocol.orders import GotThrough, IpPlan
@@ -28,10 +28,11 @@ from node_agent.protocol.replies import DROPS, Waiting
 _BROADCAST, _MALFORMED, _NO_SUCH_NODE, _OVERFLOW, _NO_NEIGHBOR, _STALE = range(len(DROPS))
 _READS_AT_ONCE = 256
 """A flood must not keep the agent from its slot."""
+_WRITES_AT_ONCE = 48
+"""Then a receiver that shares our core may run. By default its socket holds about 90 packets."""
 _MOST_WAITING = 4096
 """For one destination and class, where the scenario has no smaller buffer."""
 _TELL_DROPS_S = 0.1
-_LONGEST_READ = tun.MAX_MTU + ethernet.HEADER_BYTES
 
 
 class Programs:
@@ -42,9 +43,11 @@ class Programs:
         else:
             self.descriptor = tun.create(node, plan.mtu, plan.link_layer)
             tun.add_names(plan.hosts_file)
+        self._longest = plan.mtu + ethernet.HEADER_BYTES + 1
+        """A read cuts what is longer, and leaves enough of it to show that it is too long."""
         with contextlib.suppress(OSError):  # What was sent while the node was dead is lost.
             for _ in range(_MOST_WAITING):
-                os.read(self.descriptor, _LONGEST_READ)
+                os.read(self.descriptor, self._longest)
         self.is_readable = True
         """Until a program deletes the device."""
         self._plan, self._node = plan, node
@@ -74,34 +77,19 @@ class Programs:
 
     def read(self, most: int = _READS_AT_ONCE) -> Waiting | None:
         """Take in what the programs have sent. Returns the news for the coordinator."""
-        new: list[tuple[int, bool, int]] = []
-        broadcasts: list[int] = []
-        now, plan = time.monotonic(), self._plan
-        for _ in range(most):
-            try:
-                content = os.read(self.descriptor, _LONGEST_READ)
-            except OSError as error:
-                self.is_readable = isinstance(error, BlockingIOError)
-                break
-            if plan.link_layer:
-                destination = self._switch(content, broadcasts, now)
-            else:
-                destination = self._route(content)
-            if destination is None:
-                continue
-            packet = self._packet_in(content)
-            urgent = packet is not None and self._classifier.is_urgent(packet, now)
-            if len(waiting := self._waiting[destination, urgent]) < self._room:
-                waiting.append(Datagram(content))
-                new.append((destination, urgent, plan.size_of(len(content) - self._header_bytes)))
-            else:
-                self._dropped[_OVERFLOW] += 1
-        if not (new or broadcasts or self.has_drops_to_tell):
+        contents, descriptor, longest = [], self.descriptor, self._longest
+        try:
+            for _ in range(most):
+                contents.append(os.read(descriptor, longest))
+        except OSError as error:
+            self.is_readable = isinstance(error, BlockingIOError)
+        news, now = Waiting([], self._dropped, []), time.monotonic()
+        for alike in self._runs(contents):
+            self._take(alike, news, now)
+        if not (news.runs or news.broadcasts or self.has_drops_to_tell):
             return None
-        dropped, self._dropped, self._told_at = self._dropped, [0] * len(DROPS), now
-        return Waiting(
-            [(*alike, len(list(run))) for alike, run in groupby(new)], dropped, broadcasts
-        )
+        self._dropped, self._told_at = [0] * len(DROPS), now
+        return news
 
     def fill(self, packets: Packets) -> Packets:
         """Give the packets that the coordinator has numbered their contents."""
@@ -146,10 +134,14 @@ class Programs:
         if packets.flow not in self._resequencers:
             self._resequencers[packets.flow] = Resequencer(self._plan.resequence_s, self._write)
         resequencer, now = self._resequencers[packets.flow], time.monotonic()
-        for datagram in packets.datagrams or ():
-            if not packets.urgent and (packet := self._packet_in(datagram.content)):
-                self._classifier.hear_bulk(packet, now)
+        datagrams = packets.datagrams or ()
+        for alike in () if packets.urgent else self._runs([one.content for one in datagrams]):
+            if packet := self._packet_in(alike[0]):
+                self._classifier.hear_bulk(packet, now, len(alike))
+        for count, datagram in enumerate(datagrams, 1):
             resequencer.take(datagram.number or 0, datagram.content, now)
+            if count % _WRITES_AT_ONCE == 0:
+                os.sched_yield()
         self._holding.add(resequencer)
 
     def release(self) -> float | None:
@@ -166,8 +158,34 @@ class Programs:
         return min(waits, default=None)
 
     def _write(self, content: bytes) -> None:
-        with contextlib.suppress(OSError):  # A program may have taken the device down.
+        try:
             os.write(self.descriptor, content)
+        except OSError:  # A program may have taken the device down.
+            return
+
+    def _runs(self, contents: list[bytes]) -> Iterator[list[bytes]]:
+        """Packets in a row that are alike, so that a stream's headers are read once."""
+        if self._plan.link_layer:
+            return ([frame] for frame in contents)
+        return (list(alike) for _, alike in groupby(contents, likeness))
+
+    def _take(self, alike: list[bytes], news: Waiting, now: float) -> None:
+        first, plan = alike[0], self._plan
+        if plan.link_layer:
+            destination = self._switch(first, news.broadcasts, now)
+        else:
+            destination = self._route(first, len(alike))
+        if destination is None:
+            return
+        packet, size = self._packet_in(first), plan.size_of(len(first) - self._header_bytes)
+        sparse = self._classifier.count_urgent(packet, now, len(alike)) if packet else 0
+        for urgent, contents in ((True, alike[:sparse]), (False, alike[sparse:])):
+            waiting = self._waiting[destination, urgent]
+            taken = contents[: self._room - len(waiting)]
+            self._dropped[_OVERFLOW] += len(contents) - len(taken)
+            if taken:
+                waiting += map(Datagram, taken)
+                news.runs.append((destination, urgent, size, len(taken)))
 
     def _packet_in(self, content: bytes) -> bytes | None:
         return ethernet.packet_in(content) if self._plan.link_layer else content
@@ -188,7 +206,7 @@ class Programs:
         self._dropped[cause] += 1
         return None
 
-    def _route(self, packet: bytes) -> int | None:
+    def _route(self, packet: bytes, count: int) -> int | None:
         target = target_of(packet)
         if target is None or len(packet) > self._plan.mtu:
             cause = _MALFORMED
@@ -200,5 +218,5 @@ class Programs:
             cause = _NO_SUCH_NODE
         else:
             return node
-        self._dropped[cause] += 1
+        self._dropped[cause] += count
         return None

@@ -22,6 +22,8 @@ NETWORK6, PREFIX6 = "fd62:706d:6573::", 64
 """A unique local prefix (RFC 4193). A node has the same number in both networks."""
 MIN_MTU, MAX_MTU = 68, 65535
 MIN_MTU6 = 1280
+QUEUE_PACKETS = 2048
+"""What waits in a device. Read once in 10 ms, Linux's 500 would allow only 600 Mbit/s."""
 MAC_PREFIX = b"\x02\x00"
 """Locally administered. The node's IPv4 address follows."""
 
@@ -35,6 +37,7 @@ _SIOCGIFFLAGS, _SIOCSIFFLAGS = 0x8913, 0x8914
 _SIOCSIFADDR, _SIOCSIFNETMASK, _SIOCSIFMTU = 0x8916, 0x891C, 0x8922
 _SIOCSIFHWADDR, _ARPHRD_ETHER = 0x8924, 1
 _IFF_UP, _IFF_TUN, _IFF_TAP, _IFF_NO_PI = 0x1, 0x1, 0x2, 0x1000
+_RTM_SETLINK, _NLM_F_REQUEST, _IFLA_TXQLEN = 19, 1, 13
 _ROUTER = {
     "ipv4": {"forwarding": 1, "send_redirects": 0, "accept_redirects": 0, "rp_filter": 0},
     "ipv6": {"forwarding": 1, "accept_redirects": 0, "accept_dad": 0, "addr_gen_mode": 0},
@@ -78,6 +81,7 @@ def create(node: int, mtu: int, link_layer: bool = False) -> int:
             for name in ("lo", DEVICE):
                 (flags,) = struct.unpack_from("H", _ask(control, _SIOCGIFFLAGS, name))
                 _ask(control, _SIOCSIFFLAGS, name, struct.pack("H", flags | _IFF_UP))
+        _lengthen_queue()
         if not link_layer:
             _add_address6(node)
     except BaseException:
@@ -137,6 +141,14 @@ def _add_address6(node: int) -> None:
     with contextlib.suppress(OSError), socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as handle:
         fields = (_FIRST6 + node).to_bytes(16), PREFIX6, socket.if_nametoindex(DEVICE)
         fcntl.ioctl(handle, _SIOCSIFADDR, struct.pack("16sIi", *fields))
+
+
+def _lengthen_queue() -> None:
+    """By netlink, since the ioctl is refused in a user namespace."""
+    link = struct.pack("4xi8xHHI", socket.if_nametoindex(DEVICE), 8, _IFLA_TXQLEN, QUEUE_PACKETS)
+    header = struct.pack("IHH8x", 16 + len(link), _RTM_SETLINK, _NLM_F_REQUEST)
+    with contextlib.suppress(OSError), socket.socket(socket.AF_NETLINK, socket.SOCK_RAW) as kernel:
+        kernel.send(header + link)
 
 
 def _ask(descriptor: int, operation: int, interface: str, value: bytes = b"") -> bytes:

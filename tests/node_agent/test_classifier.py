@@ -5,6 +5,7 @@ from itertools import groupby
 import pytest
 
 from node_agent.ip.classifier import HOLD_S, MOST_CONNECTIONS, Classifier
+from node_agent.ip.headers import connection_of, dscp_of, likeness, target_of
 
 HERE, THERE = bytes([10, 201, 0, 1]), bytes([10, 201, 0, 2])
 LIMIT, EF, CS1 = 100, 46, 8
@@ -28,7 +29,7 @@ def classes(*streams, limit=LIMIT):
         if content[16:20] == HERE:
             classifier.hear_bulk(content, now)
         else:
-            found[at].append(classifier.is_urgent(content, now))
+            found[at].append(bool(classifier.count_urgent(content, now)))
     return found
 
 
@@ -97,5 +98,43 @@ def test_it_takes_any_header_and_remembers_a_bounded_number_of_connections():
     classifier, rng = Classifier(LIMIT), random.Random(1)
     for step in range(3 * MOST_CONNECTIONS):
         content = packet(protocol=rng.choice([1, 6, 50]))[:12] + rng.randbytes(rng.randint(8, 20))
-        classifier.is_urgent(bytes([rng.randrange(0x40, 0x50)]) + content[1:], step / 1000)
+        classifier.count_urgent(bytes([rng.randrange(0x40, 0x50)]) + content[1:], step / 1000)
     assert len(classifier._connections) == MOST_CONNECTIONS
+
+
+def test_a_run_of_packets_is_classed_as_its_packets_would_be_one_by_one():
+    at_once, singly, rng, now, found = Classifier(LIMIT), Classifier(LIMIT), random.Random(1), 0, 0
+    for _ in range(2000):
+        now += rng.expovariate(3)
+        keys = rng.randrange(3), rng.choice([60, 1500]), rng.choice([0, EF])
+        count = rng.choice([1, 2, 5, 70])
+        if rng.random() < 0.2:
+            at_once.hear_bulk(packet(*keys, received=True), now, count)
+            for _ in range(count):
+                singly.hear_bulk(packet(*keys, received=True), now)
+        else:
+            urgent = at_once.count_urgent(packet(*keys), now, count)
+            each = [singly.count_urgent(packet(*keys), now) for _ in range(count)]
+            assert each == [1] * urgent + [0] * (count - urgent)
+            found += 0 < urgent < count
+    assert found > 50
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        packet(length=60),
+        packet(length=60, protocol=1, body=b"\x08\0\0\0\0\7"),
+        b"\x46" + packet(length=60)[1:],
+        struct.pack("!IHBB32xB19x", 6 << 28, 20, 58, 64, 0x80),
+    ],
+    ids=["UDP", "a ping", "options", "a ping over IPv6"],
+)
+def test_packets_that_are_alike_have_one_target_class_and_connection(content):
+    def read(one):
+        return target_of(one), dscp_of(one), connection_of(one, True), connection_of(one, False)
+
+    for at in range(len(content)):
+        other = content[:at] + bytes([content[at] ^ 0x11]) + content[at + 1 :]
+        assert likeness(other) != likeness(content) or read(other) == read(content)
+    assert likeness(content[:-1]) != likeness(content)

@@ -9,7 +9,7 @@ from node_agent.ip import tun
 from tests.support import ROOT
 
 _ECHO = """
-import os, select, socket
+import fcntl, os, select, socket, struct
 from node_agent.ip import tun
 device = tun.create(0, 1280)
 assert not os.get_blocking(device)
@@ -18,6 +18,9 @@ with socket.socket(type=socket.SOCK_DGRAM) as program:
     program.connect((tun.address_of(9999), 9))
     IP_MTU = 14
     assert program.getsockopt(socket.IPPROTO_IP, IP_MTU) == 1280
+    SIOCGIFTXQLEN = 0x8942
+    answer = fcntl.ioctl(program, SIOCGIFTXQLEN, struct.pack("40s", tun.DEVICE.encode()))
+    assert struct.unpack_from("16xi", answer) == (tun.QUEUE_PACKETS,)
     program.send(b"hello")
     select.select([device], [], [], 60)
     p = os.read(device, 2000)
