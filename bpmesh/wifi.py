@@ -91,6 +91,11 @@ def rivals(scenario: Scenario) -> dict[str, Scenario]:
     return runs
 
 
+def charge_of(scheduler: str) -> bool | str:
+    """How a scheme pays for its control: LGS needs mini-slots that are common to the mesh."""
+    return "minislots" if scheduler == "lgs" else True
+
+
 def overruled(scenario: Scenario) -> Iterator[str]:
     """A line for each key that the comparison sets in the scenario's place."""
     if scenario.control and scenario.control.charge is True:
@@ -161,4 +166,4 @@ def _period(world: World, settings: Settings) -> int:
 def _control(scenario: Scenario, scheduler: str) -> dict[str, Any]:
     """The scenario's control channel, by default `lean`, and paid for."""
     given = scenario.control.model_dump(exclude_unset=True) if scenario.control else {}
-    return {"protocol": "lean"} | given | {"charge": "minislots" if scheduler == "lgs" else True}
+    return {"protocol": "lean"} | given | {"charge": charge_of(scheduler)}

@@ -6,8 +6,10 @@ from typing import Annotated
 
 import typer
 
+from bpmesh.cli import options
 from bpmesh.cli.sweep import Scheduler, Workers, require_success, run_in_terminal
 from bpmesh.cli.terminal import COMPOSITE, say, show_table, styled
+from bpmesh.cli.verdict import Verdict
 from bpmesh.studies import mobility
 from bpmesh.studies.control import CHANNELS, control_studies
 from bpmesh.studies.control.answers import Answer, answers
@@ -23,33 +25,53 @@ from coordinator.results.folder import Folder, OpenFolder
 def reproduce(
     what: Annotated[
         str,
-        typer.Argument(metavar="[STUDY]", help="paper, control or mobility.", show_default=True),
+        typer.Argument(
+            metavar="[STUDY]", help="paper, radio, control or mobility.", show_default=True
+        ),
     ] = "paper",
-    quick: Annotated[
-        bool, typer.Option("--quick", help="Fewer networks: a minute or two.")
-    ] = False,
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer networks: a few minutes.")] = False,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="The folder.  [default: runs/STUDY or runs/STUDY-quick]"),
+        typer.Option(metavar="DIR", help="The folder.  [default: runs/STUDY, or with -quick]"),
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    topology: options.Topology = None,
+    scenario: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The mesh and radio of this scenario.")
+    ] = None,
+    nodes: options.Nodes = None,
+    slots: Annotated[
+        int | None, typer.Option(metavar="T", min=100, help="How many slots each stream runs.")
+    ] = None,
+    settings: options.Settings = None,
 ) -> None:
     """Run one of the studies that come with bpmesh, draw its figures, and print its findings.
 
     \b
     paper     the three experiments of Zhao et al., arXiv:2512.09902, and a test of its claims
+    radio     backpressure against a mesh on plain Wi-Fi, on real radios and with control paid
     control   what backpressure does when its control messages take time and get lost
     mobility  delivery, latency and the cost of repair against the nodes' speed
 
-    The same command resumes after an interruption.
+    The same command resumes after an interruption. `radio` runs on random meshes of 40 nodes, or
+    on yours: the options from --topology on are for it alone.
     """
-    if what not in _SHIPPED:
-        raise InputError(f"there is no study {what!r}{suggest(what, _SHIPPED)}")
+    if what not in (known := [*_SHIPPED, "radio"]):
+        raise InputError(f"there is no study {what!r}{suggest(what, known)}")
     check_cluster(workers, scheduler)
-    read, conclude = _SHIPPED[what]
-    studies = read(quick)
-    out = out or Path("runs", f"{what}-quick" if quick else what)
+    own = {"topology": topology, "scenario": scenario, "nodes": nodes, "slots": slots}
+    given = [flag for flag, value in (own | {"set": settings or None}).items() if value is not None]
+    if what == "radio":
+        mesh = options.scenario_from(scenario, settings, nodes, topology, None, None, None, None)
+        verdict = Verdict(mesh, slots)
+        studies, conclude = verdict.studies(quick), verdict.conclude
+    elif given:
+        raise InputError(f"--{given[0]} is only for `bpmesh reproduce radio`; leave it out")
+    else:
+        studies, conclude = _SHIPPED[what][0](quick), _SHIPPED[what][1]
+    name = what, Path(topology or scenario or "").stem, "quick" * quick
+    out = out or Path("runs", "-".join(filter(None, name)))
     begun = (out / next(iter(studies)) / JOURNAL_FILE).exists()
     folder = OpenFolder(out) if begun else Folder(out)
     results = {

@@ -1,0 +1,110 @@
+"""`bpmesh reproduce radio`: its studies, and its answer in the terminal."""
+
+from collections import Counter
+from itertools import groupby
+
+from bpmesh.cli.terminal import COMPOSITE, complain, say, show_table, show_warnings, styled
+from bpmesh.studies.paper.claims import CUTS
+from bpmesh.studies.plan import Study
+from bpmesh.studies.radio import SCHEMES, WIFI, study_of
+from bpmesh.studies.radio.questions import HEADLINE, Question, questions
+from bpmesh.studies.radio.setting import QUICK_SLOTS, SLOTS, setting_of
+from bpmesh.studies.radio.verdict import FIGURES, LEAST, NOBODY, Cell, Cut, cells, cuts
+from bpmesh.studies.results import StudyResult
+from coordinator.results.folder import Folder
+from coordinator.world.scenario import Scenario
+
+_KEEPS_UP = 0.9
+
+
+class Verdict:
+    def __init__(self, mesh: Scenario, slots: int | None) -> None:
+        self._mesh, self._slots = mesh, slots
+
+    def studies(self, quick: bool) -> dict[str, Study]:
+        slots = self._slots or (QUICK_SLOTS if quick else SLOTS)
+        self._setting = setting = setting_of(self._mesh, slots)
+        for note in setting.notes:
+            complain(f"note: {note}")
+        self._asked = list(questions(setting, quick))
+        return {question.name: study_of(question, setting, quick) for question in self._asked}
+
+    def conclude(self, results: dict[str, StudyResult], folder: Folder) -> None:
+        from bpmesh.studies.radio.figure import write_figure
+
+        setting, first = self._setting, next(iter(results.values()))
+        title = (
+            f"{setting.nodes:,} nodes on the physical radio, for {setting.keys['slots'] / 100:g} s"
+            f" (means of {len(first.seeds)} seeds, 95% intervals)"
+        )
+        write_figure(self._asked, results, title, folder)
+        found = [cell for asked in self._asked for cell in cells(asked, results[asked.name])]
+        folder.replace_table("verdict.csv", Cell._fields, found)
+        say(title)
+        say(f"Gateways: {', '.join(setting.gateways)}. The call is that of {setting.caller}.\n")
+        for question in self._asked:
+            own = [cell for cell in found if cell.question == question.name]
+            _show_question(question, own)
+            if question.name == HEADLINE:
+                headline = list(cuts(question, results[HEADLINE]))
+                folder.replace_table("headline.csv", Cut._fields, headline)
+                _show_cuts(headline)
+        _show_tally(found)
+        say(
+            f"Ahead: by at least {LEAST:.0%} and beyond the interval, on the same draws. Wi-Fi "
+            "must be ahead of all four; backpressure needs only one."
+        )
+        say(COMPOSITE)
+        show_warnings(_short_of_overload(self._asked[0], found))
+
+
+def _show_question(question: Question, found: list[Cell]) -> None:
+    say(question.text)
+    for figure, rows in groupby(found, lambda cell: cell.figure):
+        lines = [list(line) for _, line in groupby(rows, lambda cell: cell.case)]
+        show_table(
+            ["{} ({})".format(*FIGURES[figure]), *SCHEMES, "Ahead"],
+            ([line[0].case, *map(_mean, line), line[0].winner] for line in lines),
+        )
+        say()
+
+
+def _mean(cell: Cell) -> str:
+    style = FIGURES[cell.figure].style
+    margin = None if cell.high is None or cell.mean is None else cell.high - cell.mean
+    return styled(cell.mean, style) + ("" if margin is None else f" ± {margin:{style}}")
+
+
+def _show_cuts(found: list[Cut]) -> None:
+    def row(cut: Cut) -> list[str]:
+        kind = cut.figure.removeprefix("latency.")
+        change, low, high = (styled(x, "+.0%") for x in (cut.change, cut.low, cut.high))
+        theirs = "-{}% to -{}%".format(*CUTS[kind])
+        return [kind, cut.case, cut.scheduler, change, f"{low} to {high}", theirs]
+
+    say("Link sharing in those runs: the composite latency of maxu against that of exclusive")
+    show_table(["flows", "load", "", "change", "95% interval", "the paper"], map(row, found), 3)
+    say()
+
+
+def _show_tally(found: list[Cell]) -> None:
+    def row(figure: str) -> list[str]:
+        won = Counter(one.winner for one in found if (one.figure, one.scheme) == (figure, WIFI))
+        counts = won[WIFI], won.total() - won[WIFI] - won[NOBODY], won[NOBODY]
+        return [FIGURES[figure].label, *map(str, counts)]
+
+    show_table(["Cases in which each is ahead", WIFI, "backpressure", NOBODY], map(row, FIGURES))
+    say()
+
+
+def _short_of_overload(question: Question, found: list[Cell]) -> list[str]:
+    """A line if the loads do not reach from light to too much."""
+    best = [
+        max(one.mean or 0 for one in found if one[:3] == (question.name, "mbps", case)) / offered
+        for case, offered in zip(question.cases, question.offered or (), strict=True)
+    ]
+    if best[-1] > _KEEPS_UP:
+        return ["even the highest load is carried; to reach overload, add --set traffic.scale=4"]
+    if best[0] < _KEEPS_UP:
+        return ["even the lowest load is too much; for light load, add --set traffic.scale=0.25"]
+    return []
