@@ -1,7 +1,7 @@
 """When is backpressure worth it, on the physical radio and with its control paid for?
 
 `questions` has what is asked, `setting` the mesh that it is asked of, and `verdict` the rule by
-which it is answered. None of them depends on a result.
+which it is answered.
 """
 
 from bpmesh import wifi
@@ -38,6 +38,6 @@ def study_of(question: Question, setting: Setting, quick: bool) -> Study:
         "seeds": QUICK_SEEDS if quick else SEEDS,
         "scenario": _COMMON | setting.keys | question.keys,
         "grid": question.grid,
-        "schemes": SCHEMES,
+        "schemes": SCHEMES | {WIFI: question.baseline or SCHEMES[WIFI]},
     }
     return study_from_keys(keys, {}, trust=False)

@@ -15,6 +15,18 @@ HEADLINE = "headline"
 _PACKET_BYTES, _SLOT_MS = 1500, 10
 
 _BY_LOAD = "mbps", "delay_ms", "fairness"
+_OTHER_BASELINES: list[tuple[str, str, dict[str, Any]]] = [
+    ("rts-cts", "Wi-Fi uses RTS/CTS", {"wifi": True, "scheduler.handshake": True}),
+    (
+        "same-access",
+        "Wi-Fi has backpressure's slots and backoff, so that only the routing differs",
+        {
+            "routing.selection": "shortest-path",
+            "scheduler.model": "backoff",
+            "control.charge": True,
+        },
+    ),
+]
 
 
 class Question(NamedTuple):
@@ -26,6 +38,8 @@ class Question(NamedTuple):
     figures: tuple[str, ...]
     offered: list[float] | None = None
     """Each case's Mbit/s, where they are loads."""
+    baseline: dict[str, Any] | None = None
+    """A scheme in the place of the usual Wi-Fi."""
 
 
 def questions(setting: Setting, quick: bool) -> Iterator[Question]:
@@ -78,6 +92,9 @@ def questions(setting: Setting, quick: bool) -> Iterator[Question]:
     for name, text, keys in () if quick else _doubts(slots):
         some = (HEAVY,) if name == "long-run" else (LIGHT, HEAVY)
         yield by_load(name, f"Streams between pairs, if {text}", between | keys, pairs, some)
+    for name, text, scheme in () if quick else _OTHER_BASELINES:
+        asked = by_load(name, f"Streams between pairs, if {text}", between, pairs, (LIGHT, HEAVY))
+        yield asked._replace(baseline=scheme)
 
 
 def _both_ways(one: str, other: str) -> list[tuple[str, str]]:
