@@ -30,7 +30,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # gives a property test only a few examples.
 if QUICK:
     _NEED_COMPILATION = "fast", "policy_guards", "policies", "capacity", "notebook", "sweep"
-    _NEED_COMPILATION += "simulation", "learning", "weights", "instant", "link_layer"
+    _NEED_COMPILATION += "simulation", "learning", "weights", "instant", "link_layer", "reproduce"
     _TAKE_LONG = "run_command", "live", "report", "study_results", "capabilities", "limits"
     collect_ignore = ["end_to_end", "bpmesh/hosts"]  # Docker, browsers, brokers and real time.
     collect_ignore_glob = [f"*/test_{name}.py" for name in (*_NEED_COMPILATION, *_TAKE_LONG)]

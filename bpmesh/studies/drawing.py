@@ -57,8 +57,9 @@ def draw_curves(
     across: Sequence[Label],
     curves: Mapping[str, Sequence[Estimate]],
     styles: Mapping[str, int] | None = None,
+    bands: bool = True,
 ) -> None:
-    """Lines with bands over numbers; over anything else, dots with error bars."""
+    """Lines over numbers, and over anything else dots. Intervals are bands, or else bars."""
     numeric = len(across) > 1 and are_numbers(across)
     x = np.array(across if numeric else range(len(across)), dtype=float)
     order = x.argsort()
@@ -69,10 +70,12 @@ def draw_curves(
         _, mean, low, high = np.array(curve, dtype=float)[order].T
         if numeric:
             at, dashes = x, _DASHES[style % len(_DASHES)]
-            axes.fill_between(x, low, high, color=color, alpha=0.18, linewidth=0)
         else:
             at, dashes = x + 0.6 * ((place + 0.5) / len(curves) - 0.5), "none"
-            axes.vlines(at, low, high, color=color)
+        if numeric and bands:
+            axes.fill_between(x, low, high, color=color, alpha=0.18, linewidth=0)
+        else:
+            axes.vlines(at, low, high, color=color, linewidth=0.8 if numeric else None)
         marker = _MARKERS[style % len(_MARKERS)]
         axes.plot(
             at, mean, color=color, linestyle=dashes, marker=marker, mfc="none", ms=5, gid=name

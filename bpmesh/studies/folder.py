@@ -28,6 +28,9 @@ from coordinator.results.summary import installed_versions
 from coordinator.world.policy import ask_consent
 from coordinator.world.scenario import Scenario
 
+_SAME_RESULTS = ("0.1.0",)
+"""The earlier versions whose unfinished studies this one may complete."""
+
 
 def read_plan(folder: Path) -> Plan:
     file = folder / PLAN_FILE
@@ -133,9 +136,14 @@ class StudyFolder(OpenFolder):
             raise InputError(f"{self.path}: holds runs of a study with {change}; {advice}")
         self.plan = self.plan.model_copy(update={"readers": stored.readers})
         self._earlier = read_outcomes(self.path, stored)
-        if stored.versions != self.plan.versions and self.pending():
+        versions = self.plan.versions
+        if stored.versions.get("bpmesh") in _SAME_RESULTS and self.pending():
+            stored = stored.model_copy(
+                update={"versions": stored.versions | {"bpmesh": versions["bpmesh"]}}
+            )
+        if stored.versions != versions and self.pending():
             raise InputError(
                 f"{self.path}: was begun with {describe_versions(stored.versions)}, not "
-                f"{describe_versions(self.plan.versions)}; {advice}"
+                f"{describe_versions(versions)}; {advice}"
             )
         self.plan = stored.model_copy(update={"title": self.plan.title})

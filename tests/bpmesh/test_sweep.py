@@ -1,4 +1,4 @@
-"""`bpmesh sweep` and `bpmesh reproduce` on real Dask clusters."""
+"""`bpmesh sweep` on real Dask clusters."""
 
 import json
 import os
@@ -6,22 +6,21 @@ import re
 import shutil
 import signal
 import subprocess
-import sys
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 
 import psutil
 import pytest
 
 import bpmesh
-from bpmesh.cli.reproduce import reproduce
 from bpmesh.report.writer import write_report
-from bpmesh.studies import control, dispatch, mobility, paper
+from bpmesh.studies import dispatch
 from bpmesh.studies.plan import RunKey
 from bpmesh.studies.runner import run_study
 from bpmesh.studies.study_file import read_study
 from bpmesh.studies.worker import Batch, Reply, run_batch
 from coordinator.results.summary import installed_versions
 from node_agent.scheduling.lgs import Lgs
+from tests.clusters import Cluster, end
 from tests.support import BPMESH, CASES, ROOT, command, rows, wait_for
 
 STUDY = """
@@ -59,41 +58,6 @@ def tables(folder):
 def journal(folder):
     file = folder / "journal.jsonl"
     return file.read_text().split("\n")[:-1] if file.exists() else []
-
-
-class Cluster(ExitStack):
-    """Dask's own scheduler and worker commands, in a folder of their own."""
-
-    def __init__(self, folder, **settings):
-        super().__init__()
-        self._folder, self._environment = folder, os.environ | settings | {"TMPDIR": str(folder)}
-        self.scheduler = self._start("scheduler", "--port=0", "--scheduler-file=address.json")
-        self.address = wait_for(self._address)
-
-    def add_worker(self, *options):
-        return self._start("worker", self.address, "--nthreads=1", *options)
-
-    def _start(self, role, *options):
-        local = "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard"
-        process = subprocess.Popen(
-            [sys.executable, "-m", "dask", role, *options, *local],
-            cwd=self._folder,
-            env=self._environment,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
-        self.callback(end, process)
-        return process
-
-    def _address(self):
-        with suppress(OSError, ValueError):
-            return json.loads((self._folder / "address.json").read_text())["address"]
-
-
-def end(process):
-    if process.poll() is None:
-        os.killpg(process.pid, signal.SIGKILL)
-    process.wait()
 
 
 @pytest.fixture(scope="module")
@@ -280,6 +244,18 @@ def test_versions_are_never_mixed(tmp_path, cluster):
         run_study(study, tmp_path / "new", scheduler=cluster)
 
 
+def test_an_unfinished_study_of_the_version_before_is_completed(tmp_path, cluster):
+    folder = shutil.copytree(ROOT / "tests/stored/study-479ab1a", tmp_path / "old")
+    whole = bpmesh.StudyResult.load(folder).runs
+    plan = json.loads((folder / "study.json").read_text())
+    plan["versions"]["numpy"] = installed_versions()["numpy"]
+    assert plan["versions"]["bpmesh"] != bpmesh.__version__
+    (folder / "study.json").write_text(json.dumps(plan))
+    (folder / "journal.jsonl").write_text(journal(folder)[0] + "\n")
+    runs = bpmesh.sweep(folder, scheduler=cluster).runs
+    assert [run["digest"] for run in runs] == [run["digest"] for run in whole]
+
+
 def test_a_failed_run_is_recorded_and_the_rest_are_kept(tmp_path, cluster):
     """The fault names a link that only some of the random meshes have."""
     study = write_study(
@@ -319,74 +295,6 @@ def test_a_study_on_real_agents_gives_the_fast_engines_digests(tmp_path, cluster
     )
     [run] = bpmesh.sweep(study, out=tmp_path / "out", engine="process", scheduler=cluster).runs
     assert run["digest"] == bpmesh.StudyResult.load(folder).runs[-1]["digest"], run["error"]
-
-
-def test_reproduce_draws_three_figures_and_judges_every_claim(
-    tmp_path, cluster, monkeypatch, capsys
-):
-    monkeypatch.setattr(paper, "QUICK_SEEDS", 1)
-    reproduce(quick=True, out=tmp_path, scheduler=cluster)
-    assert len([*tmp_path.glob("*.png")]) == len([*tmp_path.glob("*.pdf")]) == 3
-    found, printed = rows(tmp_path / "claims.csv"), capsys.readouterr().out
-    assert len(found) == 24
-    assert all(row["claim"] in printed and row["change"] for row in found)
-    cuts = [float(row["change"]) for row in found if "100 nodes: MaxU cuts bursty" in row["claim"]]
-    assert max(cuts) < -0.5
-    composite, delivered, waiting = rows(tmp_path / "headline.csv")[:3]
-    assert float(composite["change"]) in cuts
-    assert float(delivered["exclusive"]) < float(composite["exclusive"])
-    assert float(waiting["maxu"]) < float(waiting["exclusive"])
-
-
-def test_the_mobility_study_tabulates_its_own_runs(tmp_path, cluster, monkeypatch, capsys):
-    keys = {"slots": 120, "topology.nodes": 6, "traffic.model": "streaming"}
-    small = {"seeds": 1, "scenario": keys}
-    monkeypatch.setattr(mobility, "read_study", lambda path, _: read_study(path, small))
-    reproduce("mobility", out=tmp_path, scheduler=cluster)
-    assert (tmp_path / "by-speed.png").exists()
-    runs = bpmesh.StudyResult.load(tmp_path / "by-speed").runs
-    shares = [
-        f"{run['packets.delivered'] / run['packets.generated']:.1%}"
-        for run in runs
-        if (run["scheme"], run["healing.enabled"]) == ("maxu", False)
-    ]
-    printed = [line.split() for line in capsys.readouterr().out.splitlines()]
-    assert ["without", "healing", "maxu", *shares] in printed
-
-
-def test_the_control_study_answers_from_its_own_runs(tmp_path, cluster, monkeypatch, capsys):
-    small = {"seeds": 2, "scenario": {"slots": 150, "healing.enabled": False}}
-    monkeypatch.setattr(control, "read_study", lambda path, keys: read_study(path, keys | small))
-    reproduce("control", out=tmp_path, scheduler=cluster)
-    assert len([*tmp_path.glob("*.png")]) == 2
-    assert capsys.readouterr().out.count("lean, charged") == 4
-
-    def throughput(study, protocol, charge, scheme):
-        point = {"traffic.rate": 3.0, "control.protocol": protocol, "control.charge": charge}
-        runs = bpmesh.StudyResult.load(tmp_path / study).runs
-        runs = [run for run in runs if (point | {"scheme": scheme}).items() <= run.items()]
-        assert [run["control.rate_given_up"] > 0 for run in runs] == [bool(charge)] * 2
-        return sum(run["throughput"] for run in runs)
-
-    free = throughput("by-load", "paper", False, "shortest-path")
-    for channel, keys in {
-        "paper, charged": ("by-load", "paper", True),
-        "paper, mini-slots": ("by-load-minislots", "paper", "minislots"),
-        "lean, mini-slots": ("by-load-minislots", "lean", "minislots"),
-    }.items():
-        at = {"metric": "throughput", "value": "3.0", "channel": channel}
-        _, *found = (row for row in rows(tmp_path / "answers.csv") if at.items() <= row.items())
-        maxu, paying = throughput(*keys, "maxu"), throughput(*keys, "shortest-path")
-        changes = [float(answer["change"]) for answer in found]
-        assert changes == pytest.approx([maxu / paying - 1, maxu / free - 1], abs=1e-6)
-
-
-def test_the_control_study_keeps_the_grids_of_its_stored_folders():
-    studies = control.control_studies(quick=True)
-    for name in ("by-load", "by-loss"):
-        grid = studies[name].plan.grid
-        assert grid["control.charge"] == [False, True]
-        assert studies[f"{name}-minislots"].plan.grid == grid | {"control.charge": ["minislots"]}
 
 
 def test_a_study_from_before_the_minislot_share_resumes_and_says_what_it_lacks(tmp_path, cluster):

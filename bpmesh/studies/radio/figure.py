@@ -28,7 +28,8 @@ def write_figure(
                     scheme: [estimates.mean(seeds) for seeds in values(result, figure, scheme)]
                     for scheme in result.schemes
                 }
-                draw_curves(axes, loads, curves, dict(zip(curves, _STYLES, strict=True)))
+                styles = dict(zip(curves, _STYLES, strict=True))
+                draw_curves(axes, loads, curves, styles, bands=False)
                 axes.set(xscale="log", xlabel="Offered by all flows (Mbit/s)")
                 axes.set_xticks(loads, [f"{mbps:.3g}" for mbps in loads])
                 axes.xaxis.set_minor_locator(NullLocator())

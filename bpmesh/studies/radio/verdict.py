@@ -1,12 +1,14 @@
 """Who is ahead, case by case and figure by figure.
 
-A scheme is ahead of another if, on the same networks, the 95% interval of the change lies on its
-side of zero, and the change is at least `LEAST`. Wi-Fi wins if it is ahead of all four kinds of
-backpressure. Backpressure wins if any of them is ahead of Wi-Fi, which gives it four tries.
+A scheme is ahead of another if, on the same networks, the 95% interval of their difference lies
+on its side of zero, and the change is at least `LEAST`. Wi-Fi wins if it is ahead of all four kinds
+of backpressure. Backpressure wins if any of them is ahead of Wi-Fi, which gives it four tries.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
+
+import numpy as np
 
 from bpmesh import service, wifi
 from bpmesh.studies import estimates
@@ -69,23 +71,23 @@ def cells(question: Question, result: StudyResult) -> Iterator[Cell]:
     for figure in question.figures:
         for place, case in enumerate(question.cases):
             found = {scheme: values(result, figure, scheme)[place] for scheme in result.schemes}
-            changes = {name: estimates.change(one, found[WIFI]) for name, one in found.items()}
-            won = winner(changes, less_is_better=FIGURES[figure].unit == "ms")
+            won = winner(found, less_is_better=FIGURES[figure].unit == "ms")
             for scheme, seeds in found.items():
-                known: Sequence[float] = seeds[seeds == seeds].tolist()
+                known = seeds[~np.isnan(seeds)].tolist()
                 span = min(known, default=None), max(known, default=None)
-                figures = *estimates.mean(seeds), *span, *changes[scheme][1:]
+                figures = *estimates.mean(seeds), *span, *estimates.change(seeds, found[WIFI])[1:]
                 yield Cell(question.name, figure, case, scheme, *figures, won)
 
 
-def winner(changes: dict[str, estimates.Estimate], less_is_better: bool) -> str:
-    """Given each scheme's change against Wi-Fi. Of several that are ahead of it, the best."""
+def winner(found: Mapping[str, Floats], less_is_better: bool) -> str:
+    """Given each scheme's figure by seed. Of several that are ahead of Wi-Fi, the best."""
     leads = {}
-    for scheme, (_, mean, low, high) in changes.items():
-        if scheme != WIFI:
-            is_sure = low is not None and high is not None and low * high > 0
-            change = mean if mean and is_sure and abs(mean) >= LEAST else 0
-            leads[scheme] = -change if less_is_better else change
+    for scheme in (scheme for scheme in reversed([*found]) if scheme != WIFI):
+        # The interval of a ratio would be too narrow where Wi-Fi's own figure varies widely.
+        _, _, low, high = estimates.difference(found[scheme], found[WIFI])
+        change = estimates.change(found[scheme], found[WIFI]).mean or 0
+        counts = low is not None and high is not None and low * high > 0 and abs(change) >= LEAST
+        leads[scheme] = counts * (-change if less_is_better else change)
     best = max(leads, key=leads.__getitem__)
     return best if leads[best] > 0 else WIFI if leads[best] < 0 else NOBODY
 
