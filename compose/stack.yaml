@@ -5,7 +5,11 @@
 #   docker service logs --follow --raw mesh_coordinator
 #   docker stack rm mesh
 #
-# It publishes no port, because Swarm cannot bind one to loopback.
+# It takes the variables of compose.yaml, with absolute paths. KEY names another key file. With
+# several managers, COORDINATOR_ON=node.hostname==NAME picks the one with the checkout. Under
+# SELinux, run `chcon -R -t container_file_t` on the mounted folders.
+#
+# It has no broker and no live view, because Swarm cannot bind a port to loopback.
 version: "3.8"
 
 x-confined: &confined

@@ -1,4 +1,4 @@
-"""Print the table of engines and commands in docs/limits.md.
+"""Print the table of engines and commands in docs/engines.md.
 
 python tools/capability_table.py
 """

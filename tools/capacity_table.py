@@ -1,6 +1,6 @@
 """How much of the capacity bound each selection rule sustains, over random networks.
 
-Each part gives a row of the table in docs/capacity.md.
+Each part gives figures of docs/findings.md.
 """
 
 import logging

@@ -1,7 +1,7 @@
 """Which engine and command takes which feature and size. Refusals and their advice come from here.
 
 A row says how much of one thing a job asks for, and how much each engine takes. A feature is a
-size of 0 or 1. `tools/capability_table.py` prints the table for `docs/limits.md`.
+size of 0 or 1. `tools/capability_table.py` prints the table for `docs/engines.md`.
 """
 
 import math

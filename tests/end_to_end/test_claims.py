@@ -73,3 +73,25 @@ def test_the_tool_for_larger_bursts_changes_only_the_bursts():
             for run in (plain, larger)
         )
         assert after / before == pytest.approx(factor, rel=0.3)
+
+
+@pytest.mark.parametrize(("selection", "utility", "sent"), [("maxu", 102, 8), ("exclusive", 78, 6)])
+def test_the_slot_that_explains_backpressure(selection, utility, sent):
+    flows = [
+        {"source": source, "destination": destination, "rate": packets, "regular": True, "stop": 1}
+        for source, destination, packets in (("n0", "n2", 6), ("n0", "n1", 2), ("n1", "n2", 3))
+    ]
+    sim = bpmesh.Simulation(
+        bpmesh.Scenario(
+            topology={"shape": "line:3", "peak_rate": 10},
+            channel={"sigma": 0},
+            traffic={"flows": flows},
+            routing={"selection": selection},
+        )
+    )
+    sim.step()
+    assert list(sim.links) == [("n0", "n1"), ("n1", "n0"), ("n1", "n2"), ("n2", "n1")]
+    assert sim.biases.tolist() == [[10, 20], [0, 10], [10, 0]]
+    assert (sim.utilities / 1024).tolist() == [utility, 0, 39, 0]
+    sim.step()
+    assert sim.sent.tolist() == [sent, 0, 0, 0]

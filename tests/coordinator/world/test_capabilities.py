@@ -140,7 +140,7 @@ def test_a_command_refuses_the_engines_that_it_lacks():
 
 
 def test_the_manual_has_the_table():
-    manual = (ROOT / "docs/limits.md").read_text()
+    manual = (ROOT / "docs/engines.md").read_text()
     table = runpy.run_path(str(ROOT / "tools/capability_table.py"))["table"]()
     assert f"\n\n{table}\n\n" in manual, "run tools/capability_table.py"
     assert all(f"`{name}`" in manual.partition(table)[2] for name in STANDING_ONLY)
