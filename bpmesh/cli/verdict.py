@@ -1,6 +1,7 @@
 """`bpmesh reproduce radio`: its studies, and its answer in the terminal."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import groupby
 
 from bpmesh.cli.terminal import COMPOSITE, complain, say, show_table, show_warnings, styled
@@ -27,7 +28,9 @@ class Verdict:
         for note in setting.notes:
             complain(f"note: {note}")
         self._asked = list(questions(setting, quick))
-        return {question.name: study_of(question, setting, quick) for question in self._asked}
+        studies = {question.name: study_of(question, setting, quick) for question in self._asked}
+        show_warnings(dict.fromkeys(line for one in studies.values() for line in one.warnings))
+        return {name: replace(study, warnings=()) for name, study in studies.items()}
 
     def conclude(self, results: dict[str, StudyResult], folder: Folder) -> None:
         from bpmesh.studies.radio.figure import write_figure

@@ -33,14 +33,9 @@ class Attempts(NamedTuple):
     """By cause."""
 
 
-def failures_are_usual(scenario: Scenario) -> bool:
-    scheduler = scenario.scheduler
-    return scenario.radio is not None or bool(scheduler and scheduler.has_hidden_senders)
-
-
 def attempts(result: Result) -> list[Attempts]:
     """In the order of links.csv. Empty where failures are not usual."""
-    if not failures_are_usual(result.scenario):
+    if not result.scenario.failures_are_usual:
         return []
     try:
         return _attempts(result.table("links"))

@@ -266,6 +266,10 @@ class Scenario(Table):
         return bool(self.ip and self.ip.link_layer)
 
     @property
+    def failures_are_usual(self) -> bool:
+        return self.radio is not None or bool(self.scheduler and self.scheduler.has_hidden_senders)
+
+    @property
     def period(self) -> int:
         return self.period_slots or 1
 

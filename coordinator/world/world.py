@@ -93,7 +93,7 @@ class World:
             table.senses,
             handshake=not table.has_hidden_senders,
             sits_out=table.senses or physical,
-            failures_are_usual=table.has_hidden_senders or physical,
+            failures_are_usual=self.scenario.failures_are_usual,
         )
 
     @property

@@ -32,8 +32,11 @@ def setting_of(given: Scenario, slots: int) -> Setting:
     own = given.model_dump(mode="json", exclude_defaults=True)
     own.pop("format", None)
     scale = own.get("traffic", {}).pop("scale", 1)
+    if scale < 0.001:
+        raise given.error("traffic.scale", "leaves the study no traffic; use 0.001 or more")
     notes = [
-        f"{name} has no effect, as the study sets it; remove it, or use `bpmesh compare --wifi`"
+        f"{name} has no effect, as the study takes only a mesh, its radio and its gateways; "
+        "remove it, or use `bpmesh compare --wifi`"
         for name, value in own.items()
         if name not in _OF_THE_MESH and value != {}
     ]
