@@ -15,18 +15,14 @@ HEADLINE = "headline"
 _PACKET_BYTES, _SLOT_MS = 1500, 10
 
 _BY_LOAD = "mbps", "delay_ms", "fairness"
-_OTHER_BASELINES: list[tuple[str, str, dict[str, Any]]] = [
-    ("rts-cts", "Wi-Fi uses RTS/CTS", {"wifi": True, "scheduler.handshake": True}),
-    (
-        "same-access",
-        "Wi-Fi has backpressure's slots and backoff, so that only the routing differs",
-        {
-            "routing.selection": "shortest-path",
-            "scheduler.model": "backoff",
-            "control.charge": True,
-        },
-    ),
-]
+_UNKNOWN_FADES = {"radio.known_fades": False}
+_LOSS = {"control.loss": 0.02, "healing.enabled": False}
+_RTS_CTS = {"wifi": True, "scheduler.handshake": True}
+_SAME_ACCESS = {
+    "routing.selection": "shortest-path",
+    "scheduler.model": "backoff",
+    "control.charge": True,
+}
 
 
 class Question(NamedTuple):
@@ -40,6 +36,16 @@ class Question(NamedTuple):
     """Each case's Mbit/s, where they are loads."""
     baseline: dict[str, Any] | None = None
     """A scheme in the place of the usual Wi-Fi."""
+
+
+class _Doubt(NamedTuple):
+    """Would the answer be another, with some of the study's choices changed?"""
+
+    name: str
+    text: str
+    keys: dict[str, Any]
+    baseline: dict[str, Any] | None = None
+    loads: tuple[int, ...] = (LIGHT, HEAVY)
 
 
 def questions(setting: Setting, quick: bool) -> Iterator[Question]:
@@ -71,7 +77,8 @@ def questions(setting: Setting, quick: bool) -> Iterator[Question]:
         ("latency.bursty", "delay_ms"),
     )
     call = {"rate": 0.5, "bytes": 200, "regular": True, "urgent": True}
-    down, up = ({"source": a, "destination": b} for a, b in _both_ways(sink, setting.caller))
+    down = {"source": sink, "destination": setting.caller}
+    up = {"source": setting.caller, "destination": sink}
     yield Question(
         "call",
         "A call beside a download that fills the path",
@@ -88,30 +95,21 @@ def questions(setting: Setting, quick: bool) -> Iterator[Question]:
         ["a quarter of the paper's load", "the paper's load"],
         ("latency.bursty", "latency.streaming"),
     )
-    slots = setting.keys["slots"]
-    for name, text, keys in () if quick else _doubts(slots):
-        some = (HEAVY,) if name == "long-run" else (LIGHT, HEAVY)
-        yield by_load(name, f"Streams between pairs, if {text}", between | keys, pairs, some)
-    for name, text, scheme in () if quick else _OTHER_BASELINES:
-        asked = by_load(name, f"Streams between pairs, if {text}", between, pairs, (LIGHT, HEAVY))
-        yield asked._replace(baseline=scheme)
+    for doubt in () if quick else _doubts(setting.keys["slots"]):
+        text = f"Streams between pairs, if {doubt.text}"
+        asked = by_load(doubt.name, text, between | doubt.keys, pairs, doubt.loads)
+        yield asked._replace(baseline=doubt.baseline)
 
 
-def _both_ways(one: str, other: str) -> list[tuple[str, str]]:
-    return [(one, other), (other, one)]
-
-
-def _doubts(slots: int) -> list[tuple[str, str, dict[str, Any]]]:
-    """Would the answer be another, with one of the study's choices changed?"""
+def _doubts(slots: int) -> list[_Doubt]:
     return [
-        ("unknown-fades", "senders do not know the fades", {"radio.known_fades": False}),
-        (
-            "control-loss",
-            "2% of the control frames are lost",
-            {"control.loss": 0.02, "healing.enabled": False},
-        ),
-        ("keen-sensing", "radios sense down to the noise", {"radio.sense_db": 0}),
-        ("short-slots", "slots take 4 ms", {"slot_ms": 4, "slots": slots * _SLOT_MS // 4}),
-        ("small-buffers", "backpressure has buffers of 100", {"traffic.buffer": 100}),
-        ("long-run", "the run is five times as long", {"slots": 5 * slots}),
+        _Doubt("unknown-fades", "senders do not know the fades", _UNKNOWN_FADES),
+        _Doubt("control-loss", "2% of the control frames are lost", _LOSS),
+        _Doubt("rts-cts", "Wi-Fi uses RTS/CTS", {}, _RTS_CTS),
+        _Doubt("all-three", "all three of those hold", _UNKNOWN_FADES | _LOSS, _RTS_CTS),
+        _Doubt("same-access", "Wi-Fi has backpressure's slots and backoff", {}, _SAME_ACCESS),
+        _Doubt("keen-sensing", "radios sense down to the noise", {"radio.sense_db": 0}),
+        _Doubt("short-slots", "slots take 4 ms", {"slot_ms": 4, "slots": slots * _SLOT_MS // 4}),
+        _Doubt("small-buffers", "backpressure has buffers of 100", {"traffic.buffer": 100}),
+        _Doubt("long-run", "the run is five times as long", {"slots": 5 * slots}, loads=(HEAVY,)),
     ]
