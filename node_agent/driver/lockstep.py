@@ -77,6 +77,11 @@ class SlotDriver:
         if not self._roll_call.awaited:
             self._advance()
 
+    @property
+    def decided(self) -> tuple[Slot, Contest | None]:
+        """For a reader, until the slot is ended."""
+        return self._slot, self._contest
+
     def hear(self, message: PeerMessage, size: int) -> None:
         # Every frame passes here, and `type` takes a fraction of the time of `isinstance`.
         sender, state = message.sender, self._state
