@@ -17,35 +17,37 @@ class Slot:
         self.number = number
         self.backlog = sum(agent.queues.lengths.values()) if number >= 0 else 0
         """In a round without traffic, the queues rest."""
-        self._agent, self._scheduler, self._rates = agent, scheduler, rates
-        self._levels = agent.queues.levels(number) if number >= 0 else {}
-        self._offers: dict[int, Offer] = {}
+        self._agent, self._scheduler, self.rates = agent, scheduler, rates
+        self.levels = agent.queues.levels(number) if number >= 0 else {}
+        self.offers: dict[int, Offer] = {}
         self._rooms: dict[int, int] = {}
+        self.tables: Mapping[int, Report]
+        """The neighbors' reports that `select` has gone by."""
 
     def report(self) -> Report | None:
         """Tell the radio neighbors the lengths of the queues, which step 1 needs."""
-        return self._agent.neighbors.report(self.number, self._levels)
+        return self._agent.neighbors.report(self.number, self.levels)
 
     def select(self, reports: Mapping[int, Report]) -> None:
         """Steps 1 and 2: each link selects its commodities, and allocates its rate to them."""
         agent, queues = self._agent, self._agent.queues
-        tables = agent.neighbors.hear_reports(reports)
+        self.tables = tables = agent.neighbors.hear_reports(reports)
         if not self.backlog:
             return
-        for target, rate in zip(agent.links, self._rates, strict=True):
+        for target, rate in zip(agent.links, self.rates, strict=True):
             if rate and target in tables:
                 room, theirs = rate * queues.full, tables[target].queues or {}
                 link = LinkState(
-                    target, room, queues, self._levels, theirs, agent.routes, agent.urgency
+                    target, room, queues, self.levels, theirs, agent.routes, agent.urgency
                 )
                 if (offer := agent.rule(link)).utility:
-                    self._offers[target], self._rooms[target] = offer, room
+                    self.offers[target], self._rooms[target] = offer, room
 
     def schedule(self, announce: Announce) -> Contest | None:
         """Step 3: the links that have a utility contend with those of the rivals."""
-        if not self._offers:
+        if not self.offers:
             return None
-        return self._scheduler(self.number, self._agent.links, self._offers, announce)
+        return self._scheduler(self.number, self._agent.links, self.offers, announce)
 
     def transmit(self, winners: list[int]) -> dict[int, list[Packets]]:
         """Step 4: each link that has won sends what it offered. Returns that by target.
@@ -53,7 +55,7 @@ class Slot:
         Links of several radios may have offered the same packets. They take them by rank, and one
         for which nothing is left stays silent.
         """
-        offers, sent = self._offers, {}
+        offers, sent = self.offers, {}
         for target in sorted(winners, key=lambda target: (-offers[target].utility, target)):
             shares = offers[target].shares
             packets = self._agent.queues.take(target, shares, self._rooms[target])

@@ -11,6 +11,7 @@ from coordinator.inputs.errors import RunError
 from coordinator.launchers.base import Launcher
 from coordinator.lockstep.clock import Clock
 from coordinator.lockstep.fault_injection import FaultInjector
+from coordinator.lockstep.inquiry import Inquiry
 from coordinator.lockstep.medium import Medium
 from coordinator.lockstep.provisioning import setup_slots, welcomes
 from coordinator.lockstep.reachability import check_reachability
@@ -65,6 +66,7 @@ class Emulation:
         sleeps = control_keys(world.scenario.control).lets_sleep
         waker = Waker(world, instruments.ledger.holders) if sleeps else None
         self._clock = Clock(placement, roster, waker)
+        self._inquiry = Inquiry(launcher, roster, instruments.measure)
         self._injector = FaultInjector(
             placement, roster, instruments.incidents, self._steering, launcher.engine
         )
@@ -116,7 +118,7 @@ class Emulation:
         programs, instruments = self._programs, self._instruments
         with programs.running(lambda: instruments.slots) if programs else contextlib.nullcontext():
             for slot in range(self._world.scenario.slots):
-                self._steering.await_turn()
+                self._steering.await_turn(self._inquiry)
                 scene = self._arrange(self._injector.before(slot))
                 while self._world.scenario.healing.instant and scene is not self._settled_on:
                     scene = self._settle(slot, scene)
@@ -182,6 +184,7 @@ class Emulation:
         given = scene.placement.world.mesh, int(offered.sum()), rates, arrivals
         conditions = Conditions(*given, self._injector.states(), sorted(scene.cut))
         instruments.close_slot(slot, conditions, outcome)
+        self._inquiry.follow(slot, scene.live, outcome)
         if programs:
             programs.record(slot, new, ledger.flows)
         # A mesh that is short of real time is measured while its agents work on the next slot.

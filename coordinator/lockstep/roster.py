@@ -14,6 +14,7 @@ from coordinator.launchers.base import QUOTED_LINES, Launcher, Trouble
 from coordinator.measure.control_meter import ControlMeter
 from coordinator.world.policy import blame
 from coordinator.world.world import World
+from node_agent.protocol.accounts import Answer
 from node_agent.protocol.orders import Order, Ping, Stop, Welcome
 from node_agent.protocol.replies import (
     Crash,
@@ -59,6 +60,7 @@ class Roster:
         """(sender, receiver) of the knocks that have arrived where they were meant to."""
         self.waiting_packets: list[tuple[int, Waiting]] = []
         """What members have told of their programs' packets."""
+        self.answers: dict[int, Answer] = {}
         self._launcher = launcher
         self._world = world
         self._meter = meter
@@ -234,6 +236,10 @@ class Roster:
         known = node if node is not None else self._former.get(connection)
         if reply is None or (known is None and type(reply) is not Registration):
             self._meter.totals.dropped += 1
+            return None
+        if isinstance(reply, Answer):  # Looking is no part of the run, and is not metered.
+            assert known is not None
+            self.answers[known] = reply
             return None
         self._meter.count_coordinator(known, len(frame))
         if isinstance(reply, Registration):

@@ -1,4 +1,4 @@
-"""Steering a run from other threads: faults on command, pausing, stepping, pacing, stopping."""
+"""Steering a run from other threads: faults on command, pausing, pacing, stopping, looking."""
 
 import threading
 import time
@@ -7,15 +7,29 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from math import inf
-from typing import Any
+from typing import Any, Protocol
 
 from coordinator.inputs.errors import InputError
 from coordinator.lockstep.signals import on_interrupt
+from node_agent.protocol.accounts import Height, LinkAccount
 
 Command = tuple[dict[str, Any], Future[int]]
 
 _WAKE_S = 0.1
 """How often a waiting run looks for Ctrl-C."""
+
+
+class Witness(Protocol):
+    """Tells what nodes knew and decided in the slot that has just closed, and changes nothing."""
+
+    catch_up: Callable[[], None]
+    """Afterwards, that slot is the last that the observers have seen."""
+
+    def heights(self, destination: int) -> dict[int, Height]:
+        """Of the nodes that took part."""
+
+    def account(self, source: int, target: int) -> LinkAccount | str:
+        """Or why there is none: `unanswered` or `not-kept`."""
 
 
 class Steering:
@@ -34,6 +48,7 @@ class Steering:
         """Called between slots, also while the run is paused. It may raise `RunError`."""
         self._steps = 0
         self._commands: deque[Command] = deque()
+        self._questions: deque[tuple[Callable[[Witness], Any], Future[Any]]] = deque()
         self._over = False
         self._changed = threading.Condition()
         self._last_turn = -inf
@@ -43,13 +58,11 @@ class Steering:
 
         The future gets that slot, or an `InputError`. Cancelling it withdraws the command.
         """
-        future: Future[int] = Future()
-        with self._changed:
-            if self._over:
-                future.set_exception(InputError("the run is over"))
-            else:
-                self._commands.append((keys, future))
-        return future
+        return self._hand_in(self._commands, keys)
+
+    def ask(self, question: Callable[[Witness], Any]) -> Future[Any]:
+        """Call it between two slots. The future gets its result, or an `InputError`."""
+        return self._hand_in(self._questions, question, withdrawable=False)
 
     def pause(self) -> None:
         self._set(paused=True, steps=0)
@@ -65,6 +78,20 @@ class Steering:
     def stop(self) -> None:
         """End the run as Ctrl-C does."""
         self.stopping = True
+
+    def _hand_in(
+        self, queue: deque[tuple[Any, Future[Any]]], request: object, withdrawable: bool = True
+    ) -> Future[Any]:
+        future: Future[Any] = Future()
+        if not withdrawable:
+            future.set_running_or_notify_cancel()
+        with self._changed:
+            if self._over:
+                future.set_exception(InputError("the run is over"))
+            else:
+                queue.append((request, future))
+                self._changed.notify_all()
+        return future
 
     def _set(self, paused: bool, steps: int) -> None:
         with self._changed:
@@ -82,28 +109,38 @@ class Steering:
         """Whether the next slot is due already."""
         return bool(self.pace and time.monotonic() >= self._last_turn + 1 / self.pace)
 
-    def await_turn(self) -> None:
-        """Wait until the next slot may open."""
-        with self._changed:
-            paused = False
-            while True:
-                self.check()
-                self.guard()
+    def await_turn(self, witness: Witness | None = None) -> None:
+        """Wait until the next slot may open. Meanwhile the `witness` answers questions."""
+        paused = False
+        while True:
+            self.check()
+            self.guard()
+            if witness and self._questions:
+                self._answer(witness)
+            with self._changed:
                 pace, now = self.pace, time.monotonic()
                 period = 1 / pace if pace else 0
                 due = self._last_turn + period
                 paused |= self.paused
                 if self._steps or (not self.paused and due <= now):
+                    self._steps = max(self._steps - 1, 0)
                     break
-                self._changed.wait(_WAKE_S if self.paused else min(due - now, _WAKE_S))
-            self._steps = max(self._steps - 1, 0)
-            if paused or not period or due == -inf:
-                due = now
-            elif now > due + period:
-                self.late += 1
-                self.lag_s += now - period - due
-                due = now - period
-            self._last_turn = due
+                if not (witness and self._questions):
+                    self._changed.wait(_WAKE_S if self.paused else min(due - now, _WAKE_S))
+        if paused or not period or due == -inf:
+            due = now
+        elif now > due + period:
+            self.late += 1
+            self.lag_s += now - period - due
+            due = now - period
+        self._last_turn = due
+
+    def _answer(self, witness: Witness) -> None:
+        """Only the questions that are here already, so that no viewer can hold the run up."""
+        witness.catch_up()
+        for _ in range(len(self._questions)):
+            answer = self._questions[0][0](witness)
+            self._questions.popleft()[1].set_result(answer)
 
     def commands(self) -> Iterator[Command]:
         while self._commands:
@@ -125,5 +162,5 @@ class Steering:
         finally:
             with self._changed:
                 self._over = True
-            for _, future in self.commands():
+            for _, future in (*self.commands(), *self._questions):
                 future.set_exception(InputError("the run is over"))

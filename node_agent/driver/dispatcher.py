@@ -5,9 +5,11 @@ from collections.abc import Callable
 from msgspec.structs import replace
 
 from node_agent.driver.assembly import Assembly
+from node_agent.driver.explaining import answer
 from node_agent.driver.lockstep import SlotDriver
 from node_agent.driver.outbox import Carrier, Contents, Outbox
 from node_agent.driver.probing import answer_knock, knock
+from node_agent.protocol.accounts import Ask
 from node_agent.protocol.messages import PeerMessage
 from node_agent.protocol.orders import (
     GotThrough,
@@ -105,6 +107,8 @@ class Dispatcher:
             self.register()
         elif type(order) is Probe:
             knock(order, self._carrier, self.outbox)
+        elif type(order) is Ask and self.parts is not None:
+            self.outbox.tell_coordinator(answer(order, self.parts.agent, self._driver))
         elif type(order) is Stop:
             self.stopped = True
         else:

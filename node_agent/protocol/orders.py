@@ -1,6 +1,7 @@
 """The messages from the coordinator to an agent."""
 
 from node_agent.protocol.access import AccessKeys
+from node_agent.protocol.accounts import Ask
 from node_agent.protocol.control import ControlKeys
 from node_agent.protocol.messages import Natural, Packets, Positive, Record
 from node_agent.protocol.rule_names import (
@@ -190,4 +191,4 @@ class Heard(Record, frozen=True, tag=25):
     hearers: list[Natural]
 
 
-Order = Welcome | Open | Wake | PeerLost | Ping | Stop | Probe | GotThrough | Moved | Heard
+Order = Welcome | Open | Wake | PeerLost | Ping | Stop | Probe | GotThrough | Moved | Heard | Ask

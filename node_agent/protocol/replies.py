@@ -4,6 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
+from node_agent.protocol.accounts import Answer
 from node_agent.protocol.messages import KINDS, LOCKSTEP, Natural, Packets, Positive, Record
 
 
@@ -131,4 +132,5 @@ Reply = (
     | PolicyFailure
     | Waiting
     | NoDevice
+    | Answer
 )

@@ -111,6 +111,15 @@ class Queues:
         if self._backlog is not None:
             self._backlog.leave(gone, self.lengths)
 
+    def as_opened(self) -> "Queues":
+        """A copy in which nothing has been taken in this slot. It has no levels."""
+        twin = Queues(None, self.full)
+        twin.unit, twin.destinations = self.unit, self.destinations.copy()
+        twin.lengths, twin._in_flight = self.lengths.copy(), self._in_flight.copy()
+        twin._queues = {commodity: queue.copy() for commodity, queue in self._queues.items()}
+        twin.settle({target for target, _ in self._in_flight})
+        return twin
+
     def _lengthen(self, packets: Packets) -> deque[_Entry]:
         commodity = packets.commodity
         if commodity not in self.lengths:

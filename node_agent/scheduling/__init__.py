@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Protocol
 
+from node_agent.protocol.accounts import Verdict
 from node_agent.protocol.messages import Bid, Decision
 from node_agent.protocol.orders import Link
 from node_agent.protocol.replies import Frame
@@ -34,6 +35,9 @@ class Contest(Protocol):
 
     def on_air(self) -> tuple[list[Frame], int]:
         """Once it is decided: the frames that a radio would have sent, and `Done.depth`."""
+
+    def verdict(self, target: int) -> Verdict:
+        """Once it is decided: what became of a link that had a utility. Only a viewer asks."""
 
 
 Scheduler = Callable[[int, Mapping[int, Link], dict[int, Offer], Announce], Contest | None]

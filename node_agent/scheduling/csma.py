@@ -8,6 +8,7 @@ have held back, and holds back as soon as one of them sends. None of this is on 
 
 from collections.abc import Callable, Mapping
 
+from node_agent.protocol.accounts import Verdict
 from node_agent.protocol.draws import access_key, draw
 from node_agent.protocol.messages import Bid, Decision
 from node_agent.protocol.orders import Link, Welcome
@@ -73,6 +74,14 @@ class Csma:
 
     def on_air(self) -> tuple[list[Frame], int]:
         return [], 0
+
+    def verdict(self, target: int) -> Verdict:
+        if target not in self.bid:
+            return "no-bid", (self._node, self._link.target)
+        if self.winners:
+            return "won", None
+        sensed = min(filter(self._sends.get, self._earlier or ()), default=None)
+        return "beaten" if sensed else "gave-up", sensed
 
     def _decide(self) -> None:
         if self._earlier is not None and not self.decided:

@@ -21,6 +21,7 @@ from collections.abc import Iterable, Mapping
 from itertools import filterfalse, islice
 from operator import itemgetter
 
+from node_agent.protocol.accounts import Verdict
 from node_agent.protocol.control import UNLIMITED
 from node_agent.protocol.messages import BIDS, DECISIONS, Bid, Decision
 from node_agent.protocol.orders import Link, Welcome
@@ -59,6 +60,7 @@ class Lgs:
         """The target of the one that has won. A radio's links all conflict."""
         self._depths: dict[Ends, int] = {}
         self._rivals_won: list[tuple[Ends, int]] = []
+        self._heard: list[tuple[int, int, int]]
 
     def hear_bids(self, bids: Mapping[int, Bid]) -> None:
         # A smaller key ranks higher: by utility, then by source, then by target.
@@ -68,6 +70,7 @@ class Lgs:
             for target, utility in bid.utilities.items()
         ]
         keys.sort()
+        self._heard = keys
         ranked = [*map(_ENDS, keys)]
         for target, utility in self.bid.items():
             apart = self._links[target].zone.isdisjoint
@@ -115,6 +118,20 @@ class Lgs:
                 size = decision_bytes(*opening, won, decided)
                 frames.append(Frame(DECISIONS, 1 + depth, size, listeners))
         return frames, min(deepest, keys.rounds)
+
+    def verdict(self, target: int) -> Verdict:
+        if target not in self.bid:
+            return "no-bid", (self._node, next(iter(self.bid)))
+        if target not in self._own:
+            return "gave-up", None
+        if target == self._won:
+            return "won" if self.winners else "too-deep", None
+        own, zone = (-self.bid[target], self._node, target), self._links[target].zone
+        above = {key[1:] for key in self._heard if key < own and not zone.isdisjoint(key[1:])}
+        winners = [(depth + 1, link) for link, depth in self._rivals_won if link in above]
+        if self._won is not None and (-self.bid[self._won], self._node, self._won) < own:
+            winners.append((self._own[self._won], (self._node, self._won)))
+        return "beaten", min(winners)[1]
 
     def _rivals_of(self, targets: Iterable[int]) -> frozenset[int]:
         rivals: frozenset[int] = frozenset()

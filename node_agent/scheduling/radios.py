@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from msgspec.structs import replace
 
+from node_agent.protocol.accounts import Verdict
 from node_agent.protocol.messages import Bid, Decision
 from node_agent.protocol.orders import Link
 from node_agent.protocol.replies import Frame
@@ -33,6 +34,7 @@ class ByRadio:
         ]
         self.bid = {to: rank for *_, one in self._contests for to, rank in one.bid.items()}
         self.rivals = frozenset[int]().union(*(one.rivals for *_, one in self._contests))
+        self._links = links
         self.decided = False
         self.winners: list[int] = []
 
@@ -60,6 +62,13 @@ class ByRadio:
             frames += [replace(frame, radio=radio) for frame in its_frames]
             deepest = max(deepest, depth)
         return frames, deepest
+
+    def verdict(self, target: int) -> Verdict:
+        link = self._links[target]
+        for channel, radio, contest in self._contests:
+            if (channel, radio) == (link.channel, link.radio):
+                return contest.verdict(target)
+        return "sat-out", None
 
     def _sum_up(self) -> None:
         self.decided = all(contest.decided for *_, contest in self._contests)
