@@ -61,10 +61,10 @@ def compare(
     folder = comparison.begin_comparison(path, runs.worlds) if path else None
     results = {}
     for name, world in runs.worlds.items():
-        own = folder.path / name if folder else None
-        results[name] = execute(world, launchers[name], own, trace, keep=True)
+        own, observers = (folder.path / name, runs.observers(name)) if folder else (None, [])
+        results[name] = execute(world, launchers[name], own, trace, observers, keep=True)
         if folder:
-            runs.store_table(folder, results)
+            runs.store(folder, results)
     for line in comparison.result_warnings(results):
         warn(line)
     return results

@@ -3,11 +3,13 @@
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import get_args
 
 from bpmesh import service, wifi
 from bpmesh.engines import prepare
+from bpmesh.film import Film, make_films, store_films
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.text import read_text
 from coordinator.results.failures import failing
@@ -48,6 +50,14 @@ class Comparison:
         order = WIFI_SCHEMES if with_wifi else SCHEMES
         return cls({name: worlds[name] for name in order if name in worlds}, lines)
 
+    @cached_property
+    def _films(self) -> dict[str, Film]:
+        return make_films(self.worlds)
+
+    def observers(self, name: str) -> list[Film]:
+        """For a run of a comparison that is to be stored."""
+        return [self._films[name]] if self._films else []
+
     def table(self, results: Mapping[str, Result]) -> dict[str, dict[str, float | None]]:
         """Each run's figures. Those in slots mean nothing beside Wi-Fi, whose slots are shorter."""
         if wifi.NAME in self.worlds:
@@ -59,11 +69,12 @@ class Comparison:
             for name, result in results.items()
         }
 
-    def store_table(self, folder: Folder, results: Mapping[str, Result]) -> None:
+    def store(self, folder: Folder, results: Mapping[str, Result]) -> None:
         table = self.table(results)
         header = "scheme" if wifi.NAME in self.worlds else "selection", *next(iter(table.values()))
         rows = ((name, *row.values()) for name, row in table.items())
         folder.replace_table("comparison.csv", header, rows)
+        store_films(folder, {name: film for name, film in self._films.items() if name in results})
 
 
 def variants(scenario: Scenario) -> dict[str, Scenario]:

@@ -74,8 +74,9 @@ def compare(
     folder = comparison.begin_comparison(out or default_folder("compare-"), runs.worlds)
     results = {}
     for name, world in runs.worlds.items():
-        results[name] = run_with_progress(world, launchers[name], folder.path / name, trace)
-        runs.store_table(folder, results)
+        own, observers = folder.path / name, runs.observers(name)
+        results[name] = run_with_progress(world, launchers[name], own, trace, observers)
+        runs.store(folder, results)
 
     _show_side_by_side(runs.table(results))
     if wifi:

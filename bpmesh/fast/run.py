@@ -65,6 +65,7 @@ class Run:
     ) -> None:
         self.world, self.recorder, self.flows = world, recorder, list(world.flows)
         self.weights = link_weights(world)
+        self._striding = [observer for observer in observers if observer.stride]
         self._weather, self._arrivals = Weather(world), world.arrivals()
         self._accounts, self._past_links = Accounts(world, recorder), LinkSums()
         cells = max(world.mesh.links, len(world.flows), 1)
@@ -113,6 +114,11 @@ class Run:
         if self.network.by_link:
             return self._queues.by_commodity
         return self._queues.length.reshape(self.network.bias.shape)
+
+    @property
+    def state(self) -> tuple[arrays.Queues, arrays.Scratch, Weather]:
+        """The run's own, for a reader."""
+        return self._queues, self._work, self._weather
 
     def compile(self) -> None:
         """Have numba load or compile the loop now, by running no slots."""
@@ -324,6 +330,8 @@ class Run:
         self.prepare()
         stop = min(self.slot + self._most_slots, self.world.scenario.slots)
         stop = self.changes.injector.quiet_until(self.slot, stop) if self.changes else stop
+        for observer in self._striding:
+            stop = min(stop, self.slot + observer.stride - self.slot % observer.stride)
         if trace := self.world.broadcasts:
             stop = trace.quiet_until(self.slot, stop)
             link_layer.broadcast(self.network, self.control, trace.at(self.slot))
@@ -362,6 +370,8 @@ class Run:
         if self.changes:
             self.changes.read(self.network, log, totals)
         self._accounts.add(totals, log.deliveries[: counters[arrays.DELIVERIES]], self.sent)
+        for observer in self._striding:
+            observer.block(totals, self.sent, self._queues.packets)
         if self._meter and self.control:
             self._meter.read(self.network, self.control, first, block, totals)
         counters[arrays.TRANSMISSIONS] = counters[arrays.DELIVERIES] = 0

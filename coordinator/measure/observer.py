@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from coordinator.results.recorder import ControlRow, SlotRow
 from coordinator.results.summary import Summary
 from coordinator.world.faults import NodeState
-from coordinator.world.mesh import Mesh
+from coordinator.world.mesh import Ints, Mesh
 from coordinator.world.world import World
 
 
@@ -52,6 +52,9 @@ class SlotRecord:
 class Observer:
     """Is called in the run's own thread, and so must return at once and never raise."""
 
+    stride = 0
+    """Above 0, the `fast` engine calls `block`, and ends one after every so many slots."""
+
     def started(self, world: World, folder: Path | None) -> None:
         """The input is valid, and agents are about to start."""
 
@@ -63,6 +66,9 @@ class Observer:
 
     def slot(self, record: SlotRecord) -> None:
         """A slot closed. The `fast` engine has no such records."""
+
+    def block(self, totals: Ints, transmissions: Ints, queued: Ints) -> None:
+        """Some slots of the `fast` engine closed: their rows, and each node's packets now."""
 
     def finished(self, summary: Summary) -> None:
         """The run is over, whatever its status."""
