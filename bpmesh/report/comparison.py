@@ -7,6 +7,7 @@ from bpmesh.comparison import SCHEMES, change, planned_runs, read_comparison, ri
 from bpmesh.report import measures, wifi
 from bpmesh.report.blocks import Block, Column, page, row, section, table, warning
 from bpmesh.report.measures import over_time, time_chart
+from bpmesh.report.playback import films_section
 from bpmesh.report.routes import routes_section
 from bpmesh.report.tables import RunTables
 from bpmesh.wifi import NAME
@@ -25,11 +26,14 @@ def comparison_page(folder: Path, name: str) -> Block:
         statuses.append("incomplete")
         missing = warning(f"Only {len(runs)} of {len(planned)} runs began.")
     headlines = [*map(wifi.headline if NAME in planned else measures.headline, runs)]
+    films = films_section(folder, runs)
+    routes = None if films and runs[0].result.scenario.mobility else routes_section(runs)
     blocks = [
         missing,
         *(block for run in runs for block in measures.warnings(run, run.summary.scheme)),
         section("Side by side", _figures(headlines, names), about="All runs had the same draws."),
-        *(wifi.sections(runs) if NAME in planned else _sections(runs, names)),
+        films,
+        *(wifi.sections(runs, routes) if NAME in planned else _sections(runs, names, routes)),
     ]
     subtitle = (
         f"{', '.join(names)} · {runs[0].summary.bias} bias · {measures.setting(runs[0].summary)}"
@@ -37,13 +41,15 @@ def comparison_page(folder: Path, name: str) -> Block:
     return page(title, subtitle, statuses[0] if statuses else "complete", blocks)
 
 
-def _sections(runs: Sequence[RunTables], names: Sequence[str]) -> list[Block | None]:
+def _sections(
+    runs: Sequence[RunTables], names: Sequence[str], routes: Block | None
+) -> list[Block | None]:
     styles = [SCHEMES.index(name) if name in SCHEMES else 0 for name in names]
     summaries = {style: run.summary for style, run in zip(styles, runs, strict=True)}
     return [
         measures.latency_section(runs, styles),
         _over_time(runs, styles),
-        routes_section(runs),
+        routes,
         section("Flows", _flows(runs), about="Composite latency in slots, and packets delivered."),
         section(
             "Control overhead",

@@ -9,7 +9,7 @@ from importlib.resources.abc import Traversable
 import msgspec
 
 STATIC = files("bpmesh.report") / "static"
-_COMMON_SCRIPTS = ("dom.js", "charts.js", "channels.js", "mesh.js")
+_COMMON_SCRIPTS = ("dom.js", "charts.js", "channels.js", "labels.js", "mesh.js")
 
 _FRAME = """<!doctype html>
 <html lang="en">

@@ -8,7 +8,6 @@ from bpmesh import service, wifi
 from bpmesh.comparison import AIR_FIGURES, WIFI_SCHEMES, figures_in_time
 from bpmesh.report import measures
 from bpmesh.report.blocks import Block, Column, chart, curve, facts, row, section, table
-from bpmesh.report.routes import routes_section
 from bpmesh.report.tables import RunTables
 from coordinator.results.result import Result
 from coordinator.results.summary import FlowResult
@@ -29,12 +28,12 @@ def headline(run: RunTables) -> list[measures.Figure]:
     ]
 
 
-def sections(runs: Sequence[RunTables]) -> list[Block | None]:
+def sections(runs: Sequence[RunTables], routes: Block | None) -> list[Block | None]:
     styles = [WIFI_SCHEMES.index(run.summary.scheme) for run in runs]
     return [
         _latency(runs, styles),
         section("Over time", _over_time(runs, styles)),
-        routes_section(runs),
+        routes,
         section("Flows", _flows(runs), about="Delays are means over the delivered packets."),
         section("Set-up", _facts(runs)),
     ]

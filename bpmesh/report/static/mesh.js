@@ -1,11 +1,12 @@
-// The mesh on a canvas: drag to move it, zoom, point at a node, click on one.
+// The mesh on a canvas: drag to move it, zoom, point at a node, click on one or on a link.
 //
 // A scene says what to show, with nodes by index:
 //   routes   {source, target, width, color, heads, crossed}, drawn under the nodes
-//   arrows   the same with a label, drawn over all else
+//   arrows   the same with a label, drawn over the nodes
 //   backlog  packets per node, with `fullBacklog` as the amount that gives the largest disc
 //   down     a Map from node to "dead" or "paused"      cut   [one, other] for each cut link
 //   destinations, ringed   Sets of nodes
+// It may have `notes`, a second line for each node's label, and `marked`, {ends, color} for links.
 // Where nodes move, it also has:
 //   points   [x, y] per node, or null for one that is away     links   [one, other] for each link
 //   trails   each node's recent points, the oldest first       corners   points to keep in view
@@ -13,16 +14,14 @@
 const MESH_COLORS = { link: "#bfc8d1", trail: "#E69F00", idle: "#5d6b79", backlog: "#F0C24B" };
 const CUT = { dashes: [1.4, 1.8] };
 const MOST_STRETCH = 2;
-const MOST_LABELS = 400;
-const ROOM_PER_LETTER = 700; // Square pixels. With less, names would bury the links.
-const SIDES = [[1, 0], [-1, 0], [0, -1], [0, 1]];
-const LABEL_FONT = "11px system-ui, sans-serif";
+const LINK_REACH = 7; // Pixels.
 
 class MeshView {
-  // `describe(node)` gives the lines of a node's tooltip.
-  constructor(picture, { describe, clicked = () => {} }) {
+  // `describe(node)` gives the lines of a node's tooltip. `clicked` gets a node, or else a link's ends.
+  constructor(picture, { describe, clicked = null }) {
     this.picture = picture;
     this.describe = describe;
+    this.clicked = clicked;
     this.channelOf = channelFinder(picture);
     this.only = undefined; // The one channel to show.
     this.scene = null;
@@ -36,7 +35,7 @@ class MeshView {
         button("+", "Zoom in (or Ctrl and the wheel)", () => this.zoomAt(middle(), 1.6)),
         button("−", "Zoom out", () => this.zoomAt(middle(), 1 / 1.6))));
     this.setLayout(0);
-    this.listen(clicked);
+    this.listen();
     new ResizeObserver(() => this.draw()).observe(this.element);
   }
 
@@ -65,7 +64,7 @@ class MeshView {
     this.draw();
   }
 
-  listen(clicked) {
+  listen() {
     const spotOf = (event) => [event.offsetX, event.offsetY];
     let dragged = 0;
     this.canvas.onpointerdown = (event) => {
@@ -85,7 +84,8 @@ class MeshView {
       this.pointer = null;
       this.showTip();
     };
-    this.canvas.onclick = (event) => dragged < 5 && clicked(this.nodeAt(spotOf(event)));
+    this.canvas.onclick = (event) =>
+      dragged < 5 && this.clicked?.(this.nodeAt(spotOf(event)), this.linkAt(spotOf(event)));
     this.canvas.addEventListener("wheel", (event) => {
       if (!event.ctrlKey && !event.metaKey) return;
       event.preventDefault();
@@ -95,7 +95,8 @@ class MeshView {
 
   showTip() {
     const node = this.pointer ? this.nodeAt(this.pointer) : null;
-    this.canvas.style.cursor = node !== null ? "pointer" : this.zoom > 1 ? "grab" : "";
+    const onLink = this.clicked && this.pointer && this.linkAt(this.pointer);
+    this.canvas.style.cursor = node !== null || onLink ? "pointer" : this.zoom > 1 ? "grab" : "";
     this.tip.hidden = node === null;
     if (node === null) return;
     this.tip.replaceChildren(element("b", {}, this.picture.ids[node]),
@@ -114,11 +115,28 @@ class MeshView {
     return found;
   }
 
+  // The ends of the nearest link, the one that is nearer to the spot first.
+  linkAt([x, y]) {
+    let [found, least] = [null, LINK_REACH];
+    for (const ends of this.spots ? this.links : []) {
+      const [[x0, y0], [x1, y1]] = ends.map((node) => this.spots[node]);
+      const [dx, dy] = [x1 - x0, y1 - y0];
+      const along = Math.min(Math.max(((x - x0) * dx + (y - y0) * dy) / (dx * dx + dy * dy), 0), 1);
+      const distance = Math.hypot(x0 + along * dx - x, y0 + along * dy - y);
+      if (distance < least && this.shows(...ends)) [found, least] = [along < 0.5 ? ends : ends.toReversed(), distance];
+    }
+    return found;
+  }
+
+  shows(one, other) {
+    return !this.only || this.channelOf(one, other) === this.only;
+  }
+
   // Work out each node's spot and radius on the canvas.
   project() {
     const { exact } = this.layout;
     const points = this.scene.points ?? this.layout.points;
-    const margins = [Math.min(56, this.width / 12), 30];
+    const margins = [Math.min(56, this.width / 12), 34];
     const [xs, ys] = [0, 1].map((axis) => {
       const values = (this.scene.corners ?? points).map((point) => point[axis]);
       const high = largest(values, -Infinity);
@@ -154,16 +172,18 @@ class MeshView {
     pen.clearRect(0, 0, this.width, this.height);
     this.project();
     if (this.scene.points) this.drawMovement();
+    for (const { ends, color } of this.scene.marked ?? []) this.line(ends.map((node) => this.spots[node]), color, 14);
     for (const ends of this.links) {
+      if (!this.shows(...ends)) continue;
       const channel = this.channelOf(...ends);
-      if (this.only && channel !== this.only) continue;
       this.line(ends.map((node) => this.spots[node]), channel?.color ?? MESH_COLORS.link, Math.min(1, this.unit * 2), channel);
     }
     for (const ends of this.scene.cut) this.line(ends.map((node) => this.spots[node]), INK, 2, CUT);
     this.scene.routes.forEach((route) => this.drawArrow(route));
     this.spots.forEach((_, node) => this.drawNode(node));
-    this.drawLabels();
     this.scene.arrows.forEach((arrow) => this.drawArrow(arrow));
+    this.labels = new Labels(this);
+    this.labels.draw();
     this.showTip();
   }
 
@@ -196,8 +216,8 @@ class MeshView {
   }
 
   drawArrow({ source, target, width, color, heads, crossed }) {
+    if (!this.shows(source, target)) return;
     const channel = this.channelOf(source, target);
-    if (this.only && channel !== this.only) return;
     const [[x0, y0], [x1, y1]] = [this.spots[source], this.spots[target]];
     const length = Math.hypot(x1 - x0, y1 - y0) || 1;
     const [dx, dy] = [(x1 - x0) / length, (y1 - y0) / length];
@@ -254,78 +274,6 @@ class MeshView {
       this.line([[x + top, y - arm], [x + bottom, y + arm]], "white", badge / 4);
     }
     this.radii[node] = Math.max(radius, badge);
-  }
-
-  // For each of these nodes, how much of each of its SIDES links and routes cover. Arrows do not
-  // count: they would make a name jump about from slot to slot.
-  crossedSides(nodes) {
-    const crossed = new Map(nodes.map((node) => [node, SIDES.map(() => 0)]));
-    const cross = (node, other, width) => {
-      if (!crossed.has(node)) return;
-      const [dx, dy] = [0, 1].map((axis) => this.spots[other][axis] - this.spots[node][axis]);
-      SIDES.forEach(([x, y], side) => {
-        const cosine = (x * dx + y * dy) / (Math.hypot(dx, dy) || 1);
-        if (cosine > 0.75) crossed.get(node)[side] += width * cosine ** 4;
-      });
-    };
-    const routes = this.scene.routes.map(({ source, target, width }) => [source, target, width]);
-    for (const [one, other, width = 1] of [...this.links, ...routes]) {
-      cross(one, other, width);
-      cross(other, one, width);
-    }
-    return crossed;
-  }
-
-  // The most telling labels go first, and one that finds no free place is left out.
-  drawLabels() {
-    const { pen, scene, spots } = this;
-    const visible = [...spots.keys()].filter((node) => {
-      const [x, y] = spots[node];
-      return x > 0 && x < this.width && y > 0 && y < this.height;
-    });
-    if (visible.length > MOST_LABELS) return;
-    const taken = visible.map((node) => {
-      const [[x, y], radius] = [spots[node], this.radii[node]];
-      return [x - radius, y - radius, x + radius, y + radius];
-    });
-    Object.assign(pen, { textBaseline: "middle", lineJoin: "round" });
-    const crossed = this.crossedSides(visible);
-    const write = (text, [x, y], clear, color, weight, costs) => {
-      pen.font = `${weight} ${LABEL_FONT}`;
-      const width = pen.measureText(text).width;
-      const starts = [
-        [x + clear, y], [x - clear - width, y],
-        [x - width / 2, y - clear - 6], [x - width / 2, y + clear + 6],
-      ];
-      for (const side of [...SIDES.keys()].sort((one, other) => costs[one] - costs[other])) {
-        const [left, middle] = starts[side];
-        const box = [left, middle - 6, left + width, middle + 6];
-        const hits = ([x0, y0, x1, y1]) => box[0] < x1 && x0 < box[2] && box[1] < y1 && y0 < box[3];
-        if (left < 0 || box[2] > this.width || taken.some(hits)) continue;
-        taken.push(box);
-        Object.assign(pen, { strokeStyle: "white", lineWidth: 3, fillStyle: color });
-        pen.strokeText(text, left, middle);
-        pen.fillText(text, left, middle);
-        return;
-      }
-    };
-    const name = (node, color, weight) => {
-      const clear = this.radii[node] * 1.2 + (scene.ringed.has(node) ? 9 : 3);
-      write(shortened(this.picture.ids[node], 16), spots[node], clear, color, weight,
-        crossed.get(node));
-    };
-    const notable = (node) => scene.down.has(node) || scene.ringed.has(node);
-    visible.filter(notable).forEach((node) => name(node, INK, "bold"));
-    const letters = visible.reduce((sum, node) => sum + Math.min(this.picture.ids[node].length, 16), 0);
-    if (this.unit < 0.7 || letters * ROOM_PER_LETTER > this.width * this.height) return;
-    visible.filter((node) => !notable(node)).forEach((node) => name(node, MESH_COLORS.idle, ""));
-    if (this.unit < 1.2) return;
-    for (const { source, target, label, color } of scene.arrows) {
-      if (this.only && this.channelOf(source, target) !== this.only) continue;
-      const middle = [0, 1].map((axis) => (spots[source][axis] + spots[target][axis]) / 2);
-      const flat = Math.abs(spots[source][0] - middle[0]) > 3 * Math.abs(spots[source][1] - middle[1]);
-      write(shortened(label, 28), middle, 13, color, "bold", [+flat, +flat, 0.5, 0.5]);
-    }
   }
 }
 

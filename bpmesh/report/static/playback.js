@@ -1,41 +1,15 @@
-// A report's block that plays the nodes' movement back.
+// The blocks of a report that play: the nodes' movement, and two runs side by side.
 
 const PLAYBACK_S = 20;
 const FRESH_FRAMES = 5; // For so long, a link stands out as new or as lost.
 
-function playback(parent, { picture, frames, slot_ms: slotMs, destinations }) {
-  const corners = cornersOf(frames.flatMap(({ points }) => cornersOf(points)));
-  const trail = Math.max(Math.round(frames.length / 5), 2);
-  const view = new MeshView(picture, {
-    describe: (node) => [`at ${view.scene.points[node].map((value) => formatted(value, "1")).join(", ")}`],
-  });
+// A button, a slider and a clock. `show(frame)` draws a frame, and returns the clock's text.
+function player(frames, show) {
   const clock = element("span", { id: "moment", className: "muted" });
-  const slider = element("input", { type: "range", max: frames.length - 1, value: 0, ariaLabel: "Time" });
+  const slider = element("input", { type: "range", max: frames - 1, value: 0, ariaLabel: "Time" });
   const button = element("button", { id: "play" }, "Play");
   let timer = 0;
-
-  const show = () => {
-    const now = slider.valueAsNumber;
-    const { slot, points } = frames[now];
-    const pairs = new Map();
-    frames.slice(0, now + 1).forEach(({ changed }, frame) => changed.forEach((ends) => {
-      const fresh = frame > 0 && now - frame < FRESH_FRAMES;
-      pairs.set(String(ends), { ends, fresh, up: !pairs.get(String(ends))?.up });
-    }));
-    const links = (test) => [...pairs.values()].filter(test).map(({ ends }) => ends);
-    view.show({
-      points, corners,
-      trails: trailsOf(frames.slice(Math.max(now - trail, 0), now + 1).map((frame) => frame.points)),
-      links: links(({ up }) => up),
-      routes: links(({ up, fresh }) => up && fresh)
-        .map(([source, target]) => ({ source, target, heads: 0, width: 2, color: COLORS[0] })),
-      cut: links(({ up, fresh }) => !up && fresh),
-      arrows: [], backlog: points.map(() => 0), fullBacklog: 1, down: new Map(),
-      destinations: new Set(destinations), ringed: new Set(),
-    });
-    clock.textContent = `slot ${formatted(slot)} · ${formatted((slot * slotMs) / 1000, "1")} s · `
-      + `${formatted(view.links.length)} links`;
-  };
+  const redraw = () => { clock.textContent = show(slider.valueAsNumber); };
   const pause = () => {
     clearInterval(timer);
     [timer, button.textContent] = [0, "Play"];
@@ -45,17 +19,106 @@ function playback(parent, { picture, frames, slot_ms: slotMs, destinations }) {
     button.textContent = "Pause";
     timer = setInterval(() => {
       slider.stepUp();
-      show();
+      redraw();
       if (slider.value === slider.max) pause();
-    }, Math.min((1000 * PLAYBACK_S) / frames.length, 150));
+    }, Math.min((1000 * PLAYBACK_S) / frames, 150));
   };
   button.onclick = () => (timer ? pause() : play());
-  slider.oninput = show;
-  parent.append(element("div", { className: "card", id: "playback" },
-    element("div", { className: "toolbar" }, button, slider, clock), view.element,
+  slider.oninput = redraw;
+  return [element("div", { className: "toolbar" }, button, slider, clock), redraw];
+}
+
+// Gives a function from a frame of movement to its part of a scene, and its fresh changes of links.
+function mover(frames) {
+  const corners = cornersOf(frames.flatMap(({ points }) => cornersOf(points)));
+  const trail = Math.max(Math.round(frames.length / 5), 2);
+  return (now) => {
+    const pairs = new Map();
+    frames.slice(0, now + 1).forEach(({ changed }, frame) => changed.forEach((ends) => {
+      const fresh = frame > 0 && now - frame < FRESH_FRAMES;
+      pairs.set(String(ends), { ends, fresh, up: !pairs.get(String(ends))?.up });
+    }));
+    const links = (test) => [...pairs.values()].filter(test).map(({ ends }) => ends);
+    return {
+      points: frames[now].points, corners,
+      trails: trailsOf(frames.slice(Math.max(now - trail, 0), now + 1).map((frame) => frame.points)),
+      links: links(({ up }) => up),
+      came: links(({ up, fresh }) => up && fresh),
+      went: links(({ up, fresh }) => !up && fresh),
+    };
+  };
+}
+
+function playback(parent, { picture, frames, slot_ms: slotMs, destinations }) {
+  const view = new MeshView(picture, {
+    describe: (node) => [`at ${view.scene.points[node].map((value) => formatted(value, "1")).join(", ")}`],
+  });
+  const moved = mover(frames);
+  const [controls, redraw] = player(frames.length, (now) => {
+    const { came, went, ...places } = moved(now);
+    view.show({
+      ...places,
+      routes: came.map(([source, target]) => ({ source, target, heads: 0, width: 2, color: COLORS[0] })),
+      cut: went,
+      arrows: [], backlog: places.points.map(() => 0), fullBacklog: 1, down: new Map(),
+      destinations: new Set(destinations), ringed: new Set(),
+    });
+    const { slot } = frames[now];
+    return `slot ${formatted(slot)} · ${formatted((slot * slotMs) / 1000, "1")} s · ${formatted(view.links.length)} links`;
+  });
+  parent.append(element("div", { className: "card", id: "playback" }, controls, view.element,
     meshLegend([
       ["link", "link"], ["fresh", "new link"], ["cut", "lost link"],
       ["trail", "where it has just been"], ["destination", "destination"],
     ])));
-  show();
+  redraw();
+}
+
+// All films have the same frames, and share one scale for discs and one for arrows.
+function films(parent, { picture, runs, first, movement, destinations }) {
+  const all = runs.flatMap(({ frames }) => frames);
+  const fullBacklog = largest(all.map(({ queued }) => largest(queued)), 20);
+  const widest = largest(all.map(({ carried }) => largest(carried.map((load) => load[2]))));
+  const moved = movement && mover(movement);
+  const sides = first.map((chosen) => {
+    const side = { run: runs[chosen], counts: element("span", { className: "muted" }) };
+    side.view = new MeshView(picture, { describe: (node) => [`${formatted(side.view.scene.backlog[node])} queued`] });
+    const list = picker("Scheme", runs.map(({ name }) => name), (place) => {
+      side.run = runs[place];
+      redraw();
+    });
+    list.querySelector("select").selectedIndex = chosen;
+    side.figure = element("figure", {}, element("div", { className: "toolbar" }, list, side.counts), side.view.element);
+    return side;
+  });
+  const [controls, redraw] = player(runs[0].frames.length, (now) => {
+    const { slots, generated } = runs[0].frames[now];
+    const places = moved ? moved(movement.findLastIndex(({ slot }) => slot < slots)) : {};
+    for (const { run, view, counts } of sides) {
+      const { delivered, queued, carried, down } = run.frames[now];
+      view.show({
+        ...places,
+        routes: carried.map(([source, target, packets]) =>
+          ({ source, target, heads: 1, color: COLORS[0], width: 0.6 + 6 * (packets / widest) ** 0.75 })),
+        arrows: [], backlog: queued, fullBacklog, down: new Map(down), cut: [],
+        destinations: new Set(destinations), ringed: new Set(),
+      });
+      const waiting = queued.reduce((sum, packets) => sum + packets, 0);
+      const lost = run.frames[now].generated - delivered - waiting;
+      counts.textContent = `${formatted(delivered)} delivered · ${formatted(waiting)} queued · ${formatted(lost)} lost`;
+    }
+    const slot = runs.every(({ frames }) => frames[now].slots === slots) ? `${formatted(slots)} slots · ` : "";
+    return `${slot}${formatted((slots * runs[0].slot_ms) / 1000, "2")} s · ${formatted(generated)} packets generated`;
+  });
+  const views = sides.map(({ view }) => view);
+  controls.append(channelPicker(picture, views), layoutPicker(picture, views));
+  parent.append(element("div", { className: "card", id: "playback" }, controls,
+    element("div", { className: "panels" }, sides.map(({ figure }) => figure)),
+    meshLegend([
+      ["carried", `packets carried in a frame (widest: ${formatted(widest)})`],
+      ["backlog", `backlog, by size (largest: ${formatted(fullBacklog)})`], ["destination", "destination"],
+      ...(all.some(({ down }) => down.length) ? [["dead", "dead"], ["paused", "paused"]] : []),
+      ...(moved ? [["trail", "where it has just been"]] : []),
+    ], picture)));
+  redraw();
 }

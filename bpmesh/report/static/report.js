@@ -95,6 +95,8 @@ const BLOCKS = {
 
   playback,
 
+  films,
+
   failures,
 
   routes(parent, { picture, destinations, listed, panels }) {
