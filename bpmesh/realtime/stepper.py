@@ -10,6 +10,7 @@ import numpy as np
 from bpmesh.fast.arrays import FAILURES
 from bpmesh.fast.control.arrays import DEPTH
 from bpmesh.realtime.cargo import Cargo
+from bpmesh.realtime.witness import ModelWitness
 from coordinator.inputs.errors import RunError
 from coordinator.lockstep.real_time import RealPrograms
 from coordinator.lockstep.scene import Scene
@@ -40,18 +41,22 @@ class Stepper:
         self._programs, self._observers, self._is_watched = programs, observers, is_watched
         self._cargo = Cargo(programs.plan, world.scenario.traffic.buffer)
         self._scene: Scene | None = None
+        self._witness: ModelWitness
+        self._waiting: list[dict[int, int]] = []
 
     @contextmanager
     def running(self, run: "Run") -> Iterator[None]:
         raise_file_limit()
         with closing(self._cargo), self.steering.running():
             self._follow(run)
+            self._witness = ModelWitness(run)
             with self._programs.running(lambda: run.slot):
                 yield
 
     def run_slot(self, run: "Run") -> None:
-        self.steering.await_turn()
+        self.steering.await_turn(self._witness)
         run.prepare()
+        self._witness.open(self._waiting, keep=self._is_watched and self.steering.paused)
         scene, slot, cargo = self._follow(run), run.slot, self._cargo
         new = self._programs.new_packets(cargo.read(), run)
         taken = Counter[int]()
@@ -77,6 +82,7 @@ class Stepper:
 
         self._programs.record(slot, run.block.arrivals.tolist(), run.flows)
         record = self._record(run, scene)
+        self._waiting = record.queues
         for observer in self._observers:
             observer.slot(record)
 
