@@ -32,14 +32,14 @@ class Feed(Observer):
         self.sinks: list[Sink] = []
         self.meters: list[Callable[[SlotRecord], None]] = []
         """For sums over all slots, which a sink would have to make every message for."""
-        self._steering = steering
+        self.steering = steering
         self._ids: tuple[str, ...] = ()
         self._agents: dict[str, str] = {}
         self._status: Json = {"status": "starting"}
 
     @property
     def at_full_speed(self) -> bool:
-        return not (self._steering.paused or self._steering.pace)
+        return not (self.steering.paused or self.steering.pace)
 
     def started(self, world: World, folder: Path | None) -> None:
         self._ids = world.names
@@ -66,7 +66,7 @@ class Feed(Observer):
             self._set_status(status="running")
         for meter in self.meters:
             meter(record)
-        self._emit("slot", lambda: _slot(record, self._ids))
+        self._emit("slot", lambda: slot_message(record, self._ids))
 
     def finished(self, summary: Summary) -> None:
         self._set_status(status=summary.status, summary=summary.model_dump(mode="json"))
@@ -83,7 +83,7 @@ class Feed(Observer):
             acknowledgement.set_result(reply | {"ok": error is None} | outcome)
 
         try:
-            keys = _parse(payload)
+            keys = parse_command(payload)
             reply["id"] = keys.pop("id", None)
             if "clock" in keys:
                 self._steer(keys)
@@ -91,13 +91,13 @@ class Feed(Observer):
             elif "slot" in keys:
                 raise InputError("slot: a command takes effect as the next slot opens")
             else:
-                self._steering.fault(keys).add_done_callback(acknowledge)
+                self.steering.fault(keys).add_done_callback(acknowledge)
         except InputError as error:
             acknowledgement.set_result(reply | {"ok": False, "error": str(error)})
         return acknowledgement
 
     def _steer(self, keys: Json) -> None:
-        steering, clock, pace = self._steering, keys["clock"], keys.get("slots_per_s")
+        steering, clock, pace = self.steering, keys["clock"], keys.get("slots_per_s")
         if clock == "pace":
             if pace is not None and not (
                 type(pace) in (int, float) and _SLOWEST_PACE <= pace <= 1e9
@@ -112,7 +112,7 @@ class Feed(Observer):
 
     def _set_status(self, **changes: Any) -> None:
         self._status.update(changes)
-        steering = self._steering
+        steering = self.steering
         self._emit(
             "status", lambda: self._status | {"paused": steering.paused, "pace": steering.pace}
         )
@@ -122,7 +122,7 @@ class Feed(Observer):
             sink(topic, make)
 
 
-def _parse(payload: bytes) -> Json:
+def parse_command(payload: bytes) -> Json:
     if len(payload) > MAX_COMMAND_BYTES:
         raise InputError(f"a command has at most {MAX_COMMAND_BYTES:,} bytes")
     try:
@@ -165,7 +165,7 @@ def _topology(world: World) -> Json:
     } | {key: value for key, value in extras.items() if value}
 
 
-def _slot(record: SlotRecord, ids: tuple[str, ...]) -> Json:
+def slot_message(record: SlotRecord, ids: tuple[str, ...]) -> Json:
     optional: Json = record.control._asdict() if record.control else {}
     if record.failed:
         optional["failed"] = [[ids[source], ids[target]] for source, target in record.failed]

@@ -16,6 +16,7 @@ from tornado.web import Application, RequestHandler
 
 from bpmesh.feed import MAX_COMMAND_BYTES, Feed
 from bpmesh.live.board import Board
+from bpmesh.live.lookout import Lookout
 from bpmesh.live.viewer import Viewer
 from bpmesh.report.page import render
 from bpmesh.report.picture import moving_picture, picture
@@ -25,7 +26,7 @@ from coordinator.world.world import World
 _UPDATE_EVERY_S = 0.2
 _FAREWELL_S = 1.0
 """How long open pages get to take the final status."""
-_PARTS = ("live.html", "live.css", "connection.js", "panels.js", "live.js")
+_PARTS = ("live.html", "live.css", "connection.js", "panels.js", "pressure.js", "live.js")
 
 
 @contextmanager
@@ -37,19 +38,15 @@ def live_view(
         board, token = Board(), secrets.token_urlsafe(16)
         drawn = (moving_picture if world.motion else picture)(world.mesh)
         board.pin("picture", lambda: drawn)
+        lookout = Lookout(feed, world)
+        board.pin("rules", lambda: lookout.rules)
         feed.sinks.append(board.hear)
         feed.meters.append(board.count)
         viewers: set[Viewer] = set()
         page = render([files(__package__) / "static" / name for name in _PARTS], connects=True)
+        parts = {"feed": feed, "board": board, "lookout": lookout, "viewers": viewers}
         application = Application(
-            [
-                ("/", _Page, {"content": page}),
-                (
-                    "/feed",
-                    Viewer,
-                    {"feed": feed, "board": board, "token": token, "viewers": viewers},
-                ),
-            ],
+            [("/", _Page, {"content": page}), ("/feed", Viewer, parts | {"token": token})],
             log_function=lambda handler: None,
             websocket_max_message_size=MAX_COMMAND_BYTES,
         )

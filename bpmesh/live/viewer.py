@@ -12,8 +12,10 @@ from tornado.http1connection import HTTP1Connection
 from tornado.web import HTTPError
 from tornado.websocket import WebSocketClosedError, WebSocketHandler
 
-from bpmesh.feed import Feed, Json
+from bpmesh.feed import Feed, Json, parse_command
 from bpmesh.live.board import Board, Note
+from bpmesh.live.lookout import Lookout, Question
+from coordinator.inputs.errors import InputError
 
 _NO_TOKEN = {"id": None, "ok": False, "error": "commands need the token of this run"}
 _EACH_SLOT = {"slot", "history"}
@@ -28,10 +30,16 @@ class Viewer(WebSocketHandler):
     and without one the host must be a name that no site can own.
     """
 
-    def initialize(self, feed: Feed, board: Board, token: str, viewers: set["Viewer"]) -> None:
+    def initialize(
+        self, feed: Feed, board: Board, lookout: Lookout, token: str, viewers: set["Viewer"]
+    ) -> None:
         self.stream = cast(HTTP1Connection, self.request.connection).stream
         self._feed = feed
         self._board = board
+        self._lookout = lookout
+        self._question = Question()
+        """It stands until the page has another, and is asked again for each slot that is sent."""
+        self._is_due = self._is_asking = False
         self._token = token
         self._viewers = viewers
         self._sent: dict[str, Note] = {}
@@ -53,8 +61,11 @@ class Viewer(WebSocketHandler):
         self._viewers.discard(self)
 
     async def on_message(self, message: str | bytes) -> None:
-        if self._commands:
-            reply = self._feed.command(message.encode() if isinstance(message, str) else message)
+        payload = message.encode() if isinstance(message, str) else message
+        if self._looks(payload):
+            pass
+        elif self._commands:
+            reply = self._feed.command(payload)
             asyncio.wrap_future(reply).add_done_callback(self._acknowledge)
         else:
             self._send({"reply": _NO_TOKEN})
@@ -71,7 +82,43 @@ class Viewer(WebSocketHandler):
         if news.keys() - (_EACH_SLOT if resting else set()):
             self._sent |= news
             self._rest_until = time.monotonic() + FULL_SPEED_REST_S
+            if "slot" in news and self._question != Question():
+                self._is_due = True
+                if not always:
+                    del news["slot"]  # The answer brings the slot that it is about.
             self._send({topic: msgspec.Raw(note()) for topic, note in news.items()})
+        self._ask()
+
+    def _looks(self, payload: bytes) -> bool:
+        """Whether the message is a question. Asking is part of watching, and needs no token."""
+        try:
+            keys = parse_command(payload)
+        except InputError:
+            return False
+        if "look" not in keys:
+            return False
+        reply = {"id": keys.get("id"), "ok": True}
+        try:
+            self._question, self._is_due = self._lookout.question(keys["look"]), True
+        except InputError as error:
+            reply |= {"ok": False, "error": str(error)}
+        self._send({"reply": reply})
+        if self._feed.steering.paused:  # Otherwise the next update asks, which bounds the cost.
+            self._ask()
+        return True
+
+    def _ask(self) -> None:
+        if self._is_due and not self._is_asking:
+            self._is_due, self._is_asking = False, True
+            asyncio.wrap_future(self._lookout.ask(self._question)).add_done_callback(self._answer)
+
+    def _answer(self, answer: asyncio.Future[Json]) -> None:
+        self._is_asking = False
+        if answer.exception():  # The run is over. Its last slot is on the board.
+            self._question = Question()
+            self._sent.pop("slot", None)
+        else:
+            self._send(answer.result())
 
     def _acknowledge(self, reply: asyncio.Future[Json]) -> None:
         self._send({"reply": reply.result()})

@@ -197,3 +197,34 @@ def test_only_the_latest_faults_are_kept():
         board.hear("event", Event(slot, "give-up", "agent", "b a")._asdict)
     kept = json.loads(board.notes()["faults"]())
     assert [fault["slot"] for fault in kept] == list(range(2 * MOST_FAULTS, 3 * MOST_FAULTS))
+
+
+def test_a_page_without_the_token_may_look_and_a_bad_question_is_refused(view):
+    flow = view.world.flows[0]
+    end, link = view.world.names[flow.destination], next(iter(view.world.mesh.link_index))
+    ends = [view.world.names[node] for node in link]
+    view.steering.pause()
+    with ThreadPoolExecutor() as pool, view.connect("") as page:
+        running = pool.submit(view.run)
+        try:
+            for look, words in (
+                (7, "should be an object"),
+                ({"node": "n1"}, "should be an object"),
+                ({"destination": ["n1"]}, "look.destination"),
+                ({"destination": view.world.names[flow.source]}, "look.destination"),
+                ({"link": "n0"}, "look.link"),
+                ({"link": ["n0", {}]}, "look.link"),
+                ({"link": ["n0", "nobody"]}, "look.link"),
+            ):
+                assert words in ask(page, look=look)["error"]
+            assert ask(page, id=3, look={"destination": end, "link": ends}) == {"id": 3, "ok": True}
+            for slot in range(3):
+                view.steering.step()
+                latest = read_until(page, "look", lambda look, slot=slot: look["slot"] == slot)
+                assert latest["slot"]["slot"] == slot
+            assert latest["look"]["heights"][end] == [0, 0]
+            assert latest["look"]["link"]["source"] == ends[0]
+        finally:
+            view.steering.resume()
+        assert read_until(page, "slot", lambda slot: slot["slot"] == 299)
+    assert running.result().digest == bpmesh.run(SCENARIO, engine="memory").digest

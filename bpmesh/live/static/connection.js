@@ -1,4 +1,5 @@
-// The page's end of the websocket. It keeps the latest on each topic, and sends commands.
+// The page's end of the websocket. It keeps the latest on each topic, and sends commands and
+// its question.
 
 class Connection {
   // `changed` gets the topics with news: none, if it is the connection's own state that changed.
@@ -9,6 +10,7 @@ class Connection {
     this.waiting = new Map(); // The commands without a reply so far, by id.
     this.refusal = "";
     this.count = 0;
+    this.question = "{}";
     this.changed = changed;
 
     const scheme = location.protocol === "https:" ? "wss" : "ws";
@@ -17,7 +19,7 @@ class Connection {
       const { reply, ...topics } = JSON.parse(data);
       this.open = true;
       Object.assign(this.latest, topics);
-      if (reply) {
+      if (reply && (reply.id || reply.error)) {
         this.waiting.delete(reply.id);
         this.refusal = reply.error ?? "";
       }
@@ -27,6 +29,13 @@ class Connection {
       [this.open, this.closed] = [false, true];
       changed([]);
     };
+  }
+
+  // The run answers on the topic `look`, and again for each slot that it sends.
+  look(question) {
+    if (!this.open || this.question === JSON.stringify(question)) return;
+    this.question = JSON.stringify(question);
+    this.socket.send(JSON.stringify({ look: question }));
   }
 
   command(keys) {

@@ -2,6 +2,7 @@
 
 const LEAST_FULL_BACKLOG = 20;
 const TRAIL = 20;
+const MARKS = { picked: "#bfe8d9", rival: "#f0d3e3" };
 
 class Stage {
   constructor() {
@@ -11,11 +12,13 @@ class Stage {
     const sinks = topology.sinks ?? {};
     this.members = (name) => (own(sinks, name) ?? [name]).map((id) => this.index.get(id));
     const wanted = new Set(topology.flows.map((flow) => flow.destination));
-    const commodities = [...this.ids, ...Object.keys(sinks)].filter((name) => topology.ip || wanted.has(name));
+    const commodities = [...this.ids, ...Object.keys(sinks)]
+      .filter((name) => wanted.has(name) || (topology.ip && this.index.has(name)));
     this.destinations = wanted;
     this.moments = [];
     this.corners = [];
     this.selected = null;
+    this.picked = null; // The ends of a link.
     this.commodity = undefined;
     this.fullBacklog = LEAST_FULL_BACKLOG;
 
@@ -23,31 +26,58 @@ class Stage {
     this.finder = finder.querySelector("select");
     byId("finder").append(finder);
     this.view = new MeshView(picture, {
-      describe: (node) => [this.view.scene.down.get(node) ?? `${formatted(this.backlog(node))} queued`],
-      clicked: (node) => this.select(node),
+      describe: (node) => [this.view.scene.down.get(node) ?? `${formatted(this.backlog(node))} queued after this slot`],
+      clicked: (node, link) => (node === null && link ? this.pick(this.busierWay(link)) : this.select(node)),
     });
     byId("stage").append(
       element("div", { className: "toolbar" },
         picker("Traffic", ["all", ...commodities.map((id) => `for ${id}`)], (place) => {
           this.commodity = commodities[place - 1];
           this.fullBacklog = LEAST_FULL_BACKLOG;
-          this.show();
+          redraw(true);
         }),
         channelPicker(picture, [this.view]), layoutPicker(picture, [this.view])),
+      element("p", { id: "lesson" }),
       this.view.element,
       meshLegend([
         ["backlog", "backlog, by size"], ["destination", "destination"],
         ["single", "one commodity"], ["shared", "shared link: a head for each"],
         ["dead", "dead"], ["paused", "paused"], ["cut", "cut link"],
         ...(topology.moves ? [["trail", "where it has just been"]] : []),
-        ["crossed", "failed transmission"],
+        ["crossed", "failed transmission"], ["picked", "explained link"], ["rival", "its rival"],
       ], picture));
   }
 
   select(node) {
-    this.selected = node;
+    [this.selected, this.picked] = [node, null];
     this.finder.selectedIndex = node === null ? 0 : node + 1;
     redraw(true);
+  }
+
+  pick(ends) {
+    this.select(null);
+    this.picked = ends;
+  }
+
+  // Of a link's two directions, the one that has sent. If neither has, the one that is given.
+  busierWay(ends) {
+    const { slot } = connection.latest;
+    const sent = [...sendingLinks(slot).map(({ source, target }) => [source, target]), ...(slot?.failed ?? [])];
+    const [one, other] = ends.map((node) => this.ids[node]);
+    return sent.some(([source, target]) => source === other && target === one) ? ends.toReversed() : ends;
+  }
+
+  // Ask for what is to be shown. Returns what has been answered of that, for the slot in view.
+  look() {
+    const { look, slot, status, rules } = connection.latest;
+    const ends = this.picked?.map((node) => this.ids[node]);
+    connection.look({ destination: this.commodity, link: status.paused ? ends : undefined });
+    const { destination, heights, link } = look && look.slot === slot?.slot ? look : {};
+    const told = status.paused && link && link.source === ends?.[0] && link.target === ends[1] ? link : null;
+    showLink(ends, told, connection);
+    const known = destination === this.commodity ? heights : undefined;
+    setText("lesson", lessonOf(rules, this.commodity, !known && (status.summary || connection.closed)));
+    return { heights: known && this.ids.map((id) => own(known, id)), rival: told?.rival };
   }
 
   follows(destination) {
@@ -68,14 +98,20 @@ class Stage {
   }
 
   show() {
-    const { slot } = connection.latest;
+    const { slot, rules } = connection.latest;
+    const { heights, rival } = this.look();
     const node = (id) => this.index.get(id);
-    const links = sendingLinks(slot)
-      .filter(({ loads }) => loads.some(({ destination }) => this.follows(destination)));
-    const failed = this.commodity === undefined ? slot?.failed ?? [] : [];
+    const marked = [
+      ...(rival ? [{ ends: [rival.source, rival.target].map(node), color: MARKS.rival }] : []),
+      ...(this.picked ? [{ ends: this.picked, color: MARKS.picked }] : []),
+    ];
+    const isMarked = (...ids) => marked.some(({ ends }) => String(ends) === String(ids.map(node)));
+    const links = sendingLinks(slot).filter(({ source, target, loads }) =>
+      isMarked(source, target) || loads.some(({ destination }) => this.follows(destination)));
+    const failed = (slot?.failed ?? []).filter((ends) => this.commodity === undefined || isMarked(...ends));
     // Programs may send to any node.
     for (const { destination } of slot?.transmissions ?? []) this.destinations.add(destination);
-    const backlog = this.ids.map((_, place) => this.backlog(place));
+    const backlog = this.ids.map((_, place) => heights?.[place]?.[0] ?? this.backlog(place));
     // The scale shrinks slowly, so that a disc's size means much the same from slot to slot.
     this.fullBacklog = largest(backlog, Math.max(0.99 * this.fullBacklog, LEAST_FULL_BACKLOG));
     const down = Object.entries(slot?.down ?? {}).filter(([id]) => !slot.positions || own(slot.positions, id));
@@ -85,7 +121,7 @@ class Stage {
         ...links.map(({ source, target, loads }) => ({
           source: node(source), target: node(target), heads: loads.length,
           width: loads.length > 1 ? 4 : 3, color: COLORS[loads.length > 1 ? 1 : 0],
-          label: `for ${loads.map(({ destination }) => destination).join(", ")}`,
+          label: loads.map(({ destination, packets }) => `${packets} for ${destination}`).join(", "),
         })),
         ...failed.map(([source, target]) => ({
           source: node(source), target: node(target), heads: 1, crossed: true,
@@ -93,6 +129,8 @@ class Stage {
         })),
       ],
       routes: [],
+      notes: heights?.map((height) => height && heightOf(height, rules)),
+      marked,
       backlog,
       fullBacklog: this.fullBacklog,
       down: new Map(down.map(([id, state]) => [node(id), state])),
@@ -142,7 +180,7 @@ const connection = new Connection((news) => {
   const steered = news.includes("status");
   if (steered) showPace(status.pace);
   if (history && (steered || news.includes("history"))) replot(steered);
-  redraw(steered || !news.includes("slot"));
+  redraw(steered || !(news.includes("slot") || news.includes("history")));
 });
 showPace();
 
@@ -152,6 +190,8 @@ byId("pause").onclick = () =>
 byId("step").onclick = () => connection.command({ clock: "step" });
 byId("pace").onchange = ({ target }) =>
   connection.command({ clock: "pace", slots_per_s: JSON.parse(target.value) });
+byId("reverse").onclick = () => stage.pick(stage.picked.toReversed());
+byId("close").onclick = () => stage.select(null);
 for (const action of ["kill", "restart"]) {
   byId(action).onclick = () => connection.command({ action, node: stage.ids[stage.selected] });
 }

@@ -89,14 +89,14 @@ function showNode(connection, id) {
   const agent = chosen && state !== "dead" && own(agents, id);
   setText("about", chosen
     ? `${id} is ${state}` + (agent ? ` · agent: ${agent}` : "")
-    : "Click a node to see its queues, or to kill it.");
+    : "Click a node to see its queues, or to kill it. Pause and click a link to see why it sent or waited.");
   const longest = largest(queues.map(([, packets]) => packets));
   const rows = queues.map(([destination, packets]) => {
     const bar = element("i", { className: "bar" });
     bar.style.setProperty("--share", packets / longest);
     return [destination, element("span", {}, formatted(packets), bar)];
   });
-  fillTable("queues", ["Queue for", "Packets"], ["text", "0"], rows, chosen && "Its queues are empty.");
+  fillTable("queues", ["Queue for", "Packets after this slot"], ["text", "0"], rows, chosen && "Its queues are empty.");
 }
 
 // A slot's transmissions by link, those with the most commodities first.
@@ -114,7 +114,7 @@ function sendingLinks(slot) {
 function showLinks(links, failed, channelOf) {
   const name = (source, target, className) => {
     const channel = channelOf(source, target);
-    return element("span", { className }, `${source} → ${target}`,
+    return element("span", {}, linkButton({ source, target }, className),
       channel && element("small", { className: "muted" }, channel.wired ? "wire" : channel.name));
   };
   const rows = [
