@@ -23,7 +23,9 @@ _VERDICTS = {
     "packets refused": ("+", "black"),
     "packets dropped": ("1", "black"),
 }
-_NAMED_NODES = 12
+_NAMED_NODES, _ALL_NAMED = 12, 30
+"""Those of the bottleneck that are named, and the largest mesh in which all nodes are."""
+_CORNERS = np.array([(1, 1), (-1, 1), (1, -1), (-1, -1)])
 _MARKED_DESTINATIONS = 5
 _MAIN = 0.1
 """Of the greatest share. Links with less are drawn pale."""
@@ -53,7 +55,10 @@ def draw_capacity(folder: Folder, world: World, result: CapacityResult) -> None:
         maps[0].set_title(f"Where it chokes{_medium(busy)} ({how.lower()})")
         if close_up:
             _zoom(maps[0], maps[1], points[nodes], span)
-        _name(maps[-1], [mesh.ids[node] for node in nodes], points[nodes])
+        named = nodes[:_NAMED_NODES]
+        if mesh.nodes <= _ALL_NAMED and not close_up:
+            named = [*dict.fromkeys([*nodes, *range(mesh.nodes)])]
+        _name(maps[-1], [mesh.ids[node] for node in named], points[named])
         _draw_curve(curve, result)
 
 
@@ -121,16 +126,23 @@ def _zoom(whole: Axes, close: Axes, points: Floats, span: float) -> None:
 
 
 def _name(axes: Axes, names: list[str], points: Floats) -> None:
-    """The first few, less those that would be written over another."""
-    reach = max(axes.get_xlim()[1] - axes.get_xlim()[0], axes.get_ylim()[1] - axes.get_ylim()[0])
-    taken: list[tuple[float, float, float]] = []
-    for name, (x, y) in zip(names[:_NAMED_NODES], points.tolist(), strict=False):
+    """Each at the corner of its node where it stays in the frame, and covers the fewest others."""
+    low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
+    box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5}
+    taken = np.zeros((0, 2, 2))
+    for name, point in zip(names, points, strict=True):
         text = short(name, 16)
-        right = x + reach * 0.016 * (len(text) + 1)
-        if all(abs(y - row) > reach * 0.03 or x > end or right < at for at, end, row in taken):
-            taken.append((x, right, y))
-            box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0.5}
-            axes.annotate(text, (x, y), (4, 4), textcoords="offset points", size=8, bbox=box)
+        far = point + _CORNERS * (high - low) * (0.016 * (len(text) + 1), 0.04)
+        spans = np.sort(np.stack(np.broadcast_arrays(point, far), axis=1), axis=1)
+        outside = ((far < low) | (far > high)).any(axis=1)
+        hits = (spans[:, None, 0] < taken[:, 1]) & (taken[:, 0] < spans[:, None, 1])
+        corner = int(np.argmin(outside * len(names) + hits.all(axis=2).sum(axis=1)))
+        taken, (x, y) = np.append(taken, spans[[corner]], axis=0), _CORNERS[corner].tolist()
+        side = {"ha": "left" if x > 0 else "right", "va": "bottom" if y > 0 else "top"}
+        label = axes.annotate(
+            text, (point[0], point[1]), (4 * x, 3 * y), textcoords="offset points"
+        )
+        label.set(size=8, bbox=box, **side)
 
 
 def _draw_curve(axes: Axes, result: CapacityResult) -> None:
