@@ -1,6 +1,6 @@
 # A mesh with one container per node. docs/containers.md explains the variables.
 #
-#   docker compose up              (the demo, slowed down to about three minutes)
+#   docker compose up              (the demo, slowed down to about two minutes)
 #   NODES=50 docker compose up
 #   NODES=12 PACE=5 docker compose up
 #   SCENARIO=my/scenario.toml NODES=20 docker compose up

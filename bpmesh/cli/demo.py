@@ -18,7 +18,7 @@ from coordinator.world.scenario import Scenario
 
 
 def demo(out: options.Out = None) -> None:
-    """Run a small mesh on real processes: links are shared, a node dies, and control costs air."""
+    """Run a small mesh on real processes: heavy streams spread over paths, and a node dies."""
     scenario = Scenario.load(examples.FOLDER / "demo.toml")
     world = prepare(scenario, "process")
     say(
@@ -29,24 +29,24 @@ def demo(out: options.Out = None) -> None:
     result = run_with_progress(world, launcher, out or default_folder("demo-"), trace=False)
     show_result(result)
     check_conflicts(result.summary)
-    _explain(result, run(scenario.replace({"routing.selection": "exclusive"}), engine="memory"))
-    say("\nNext, watch the same run in a browser, and click a node to kill it:\n")
+    _explain(result, run(scenario.replace({"routing.selection": "shortest-path"}), engine="memory"))
+    say("\nNext, watch the same run in a browser. Pause it, and click a link to see why it sent:\n")
     say(f"    {_program()} run {shlex.quote(str(result.folder))} --live --pace 10")
 
 
-def _explain(result: Result, unshared: Result) -> None:
+def _explain(result: Result, single_path: Result) -> None:
     summary, control = result.summary, result.summary.control
     assert control is not None
-    bursts = [flow.generated for flow in result.flows if flow.kind == "bursty"]
     kill = {column: values[0] for column, values in result.table("faults").items()}
     say(
-        f"\nLinks were shared: {summary.link_sharing:.0%} of the transmissions carried packets for "
+        "\nThis case was chosen to suit backpressure: the shortest paths of two heavy streams\n"
+        "    overlap, and cannot carry both, while other paths have room.\n"
+        f"    Backpressure spread them out, and {_service(result)}.\n"
+        f"    On the same arrivals, shortest paths {_service(single_path)}.\n"
+        "    At half of this load, shortest paths are the quicker. "
+        "And under both, small bursts wait long.\n"
+        f"Links were shared: {summary.link_sharing:.0%} of the transmissions carried packets for "
         "several destinations.\n"
-        f"    Bursts had a composite latency of {summary.latency.bursty:.0f} slots. With one "
-        f"destination at a time it is {unshared.summary.latency.bursty:.0f}.\n"
-        f"    That is one seed, and {sum(bursts)} packets in {len(bursts)} bursts, of which "
-        f"{_undelivered(result)} and {_undelivered(unshared)} were not delivered.\n"
-        f"    Each of those counts as the whole run's {summary.slots} slots.\n"
         f"A node was killed: {kill['subject']} got a SIGKILL in slot {kill['slot']}.\n"
         f"    Its neighbors noticed after {kill['slots_to_detect']} slots, and had new routes "
         f"after {kill['slots_to_settle']}. Packets lost: {kill['packets_lost']}.\n"
@@ -58,8 +58,13 @@ def _explain(result: Result, unshared: Result) -> None:
     )
 
 
-def _undelivered(result: Result) -> int:
-    return sum(flow.generated - flow.delivered for flow in result.flows if flow.kind == "bursty")
+def _service(result: Result) -> str:
+    packets = result.summary.packets
+    slots = sum((flow.mean_latency or 0) * flow.delivered for flow in result.flows)
+    return (
+        f"delivered {packets.delivered / packets.generated:.0%} of the packets, "
+        f"in {slots / packets.delivered:.0f} slots on average"
+    )
 
 
 def _program() -> str:

@@ -66,14 +66,26 @@ def test_the_demo_shows_sharing_healing_and_the_cost_of_control(tmp_path):
     assert (done.returncode, done.stderr, summary.engine) == (0, "", "process")
     assert summary.link_sharing > 0.02
     assert faults["slots_to_settle"][0] > 0
-    bursts = [flow for flow in result.flows if flow.kind == "bursty"]
-    packets, delivered = sum(f.generated for f in bursts), sum(f.delivered for f in bursts)
+    packets = summary.packets
     for words in (
-        f"composite latency of {summary.latency.bursty:.0f} slots",
-        f"{packets} packets in {len(bursts)} bursts, of which {packets - delivered} and",
+        f"spread them out, and delivered {packets.delivered / packets.generated:.0%} of the",
         f"common to the mesh, they would take {summary.control.minislot_share:.1%}",
         f"{summary.link_sharing:.0%} of the",
         f"{summary.control.airtime:.1%} of the air",
     ):
         assert words in done.stdout
     assert done.stdout.endswith(f" run {tmp_path} --live --pace 10\n")
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_what_the_demo_says_of_its_case_holds_for_other_seeds(seed):
+    scenario = bpmesh.Scenario.load(FOLDER / "demo.toml").replace({"seed": seed})
+
+    def run(selection, scale):
+        keys = {"routing.selection": selection, "traffic.scale": scale}
+        return bpmesh.run(scenario.replace(keys), engine="memory").summary
+
+    spread, single = run("maxu", 1), run("shortest-path", 1)
+    assert spread.packets.delivered > 1.2 * single.packets.delivered
+    assert min(spread.latency.bursty, single.latency.bursty) > 3 * spread.latency.streaming
+    assert run("shortest-path", 0.5).latency.streaming < run("maxu", 0.5).latency.streaming
