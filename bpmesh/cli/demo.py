@@ -6,12 +6,11 @@ import shutil
 import sys
 
 from bpmesh import examples
-from bpmesh.api import run
 from bpmesh.cli import options
 from bpmesh.cli.foreground import run_with_progress
 from bpmesh.cli.run_summary import show_result
 from bpmesh.cli.terminal import say
-from bpmesh.engines import check_conflicts, make_launcher, prepare
+from bpmesh.engines import check_conflicts, execute, make_launcher, prepare
 from coordinator.results.folder import default_folder
 from coordinator.results.result import Result
 from coordinator.world.scenario import Scenario
@@ -29,7 +28,8 @@ def demo(out: options.Out = None) -> None:
     result = run_with_progress(world, launcher, out or default_folder("demo-"), trace=False)
     show_result(result)
     check_conflicts(result.summary)
-    _explain(result, run(scenario.replace({"routing.selection": "shortest-path"}), engine="memory"))
+    baseline = prepare(scenario.replace({"routing.selection": "shortest-path"}), "memory")
+    _explain(result, execute(baseline, make_launcher(baseline, "memory")))
     say("\nNext, watch the same run in a browser. Pause it, and click a link to see why it sent:\n")
     say(f"    {_program()} run {shlex.quote(str(result.folder))} --live --pace 10")
 
