@@ -132,8 +132,9 @@ def _name(axes: Axes, names: list[str], points: Floats) -> None:
     taken = np.zeros((0, 2, 2))
     for name, point in zip(names, points, strict=True):
         text = short(name, 16)
-        far = point + _CORNERS * (high - low) * (0.016 * (len(text) + 1), 0.04)
-        spans = np.sort(np.stack(np.broadcast_arrays(point, far), axis=1), axis=1)
+        near = point + _CORNERS * (high - low) * 0.01
+        far = near + _CORNERS * (high - low) * (0.016 * len(text), 0.03)
+        spans = np.sort(np.stack([near, far], axis=1), axis=1)
         outside = ((far < low) | (far > high)).any(axis=1)
         hits = (spans[:, None, 0] < taken[:, 1]) & (taken[:, 0] < spans[:, None, 1])
         corner = int(np.argmin(outside * len(names) + hits.all(axis=2).sum(axis=1)))
