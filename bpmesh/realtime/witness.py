@@ -9,6 +9,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 from itertools import takewhile
 
+import numpy as np
+
 from bpmesh.fast import arrays, selection
 from bpmesh.fast.arrays import Network, Queues, Scratch
 from bpmesh.fast.bias import FAR
@@ -22,8 +24,8 @@ from node_agent.protocol.draws import access_key, draw, slot_key
 
 
 @entry
-def _select(net: Network, queues: Queues, work: Scratch, link: int, rate: int) -> int:
-    return selection.select(net, queues, work, net.source[link], link, rate)
+def _select(net: Network, queues: Queues, work: Scratch, node: int, link: int, rate: int) -> int:
+    return selection.select(net, queues, work, node, link, rate)
 
 
 class ModelWitness:
@@ -89,11 +91,14 @@ class ModelWitness:
         return LinkAccount(verdict, rate, utility, (*accounts,))
 
     def _offer(self, queues: Queues, work: Scratch, link: int) -> int:
-        arguments = self._run.network, queues, work, link, self._run.block.rates.item(0, link)
-        if self._run.network.selection != arrays.POLICY:  # Plain Python saves compiling it.
-            return int(selection.select(*arguments[:3], arguments[0].source[link], *arguments[3:]))
-        with compiling():
-            return direct(_select, *arguments)(*arguments)
+        net, rate = self._run.network, self._run.block.rates.item(0, link)
+        arguments = net, queues, work, net.source.item(link), link, rate
+        if net.selection == arrays.POLICY:
+            with compiling():
+                return direct(_select, *arguments)(*arguments)
+        # As plain Python it needs no compiling. A pressure overflows only where there is no way.
+        with np.errstate(over="ignore"):
+            return int(selection.select(*arguments))
 
     def _verdict(self, queues: Queues, before: Scratch, link: int) -> Verdict:
         run = self._run

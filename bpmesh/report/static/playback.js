@@ -116,7 +116,7 @@ function films(parent, { picture, runs, first, movement, destinations }) {
     element("div", { className: "panels" }, sides.map(({ figure }) => figure)),
     meshLegend([
       ["carried", `packets carried in a frame (widest: ${formatted(widest)})`],
-      ["backlog", `backlog, by size (largest: ${formatted(fullBacklog)})`], ["destination", "destination"],
+      ["backlog", `backlog, by size (full size: ${formatted(fullBacklog)})`], ["destination", "destination"],
       ...(all.some(({ down }) => down.length) ? [["dead", "dead"], ["paused", "paused"]] : []),
       ...(moved ? [["trail", "where it has just been"]] : []),
     ], picture)));
