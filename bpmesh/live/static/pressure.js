@@ -81,18 +81,21 @@ function showCandidates({ queues = [] }, { selection }) {
   fillTable("candidates", ["For", "Queue", "Bias", "Pressure", "Offered"], ["text", "0", "0", "0", "0"], rows);
 }
 
-function utilityOf({ rate, utility, queues = [] }, { selection, sizes }) {
+const isBoosted = (queues, urgency) => urgency > 1 && queues.some(({ urgent }) => urgent);
+
+function utilityOf({ rate, utility, queues = [] }, { selection, sizes, urgency }) {
   if (!rate) return "";
   const offered = queues.filter(({ share }) => share).sort((one, other) => other.pressure - one.pressure);
   const packets = offered.reduce((sum, { share }) => sum + share, 0);
   const room = `Its rate was ${formatted(rate)}${sizes ? " full-size" : ""} packet${rate === 1 ? "" : "s"}`;
   if (!utility) return `${room}.`;
   const how = {
-    "shortest-path": "packets offered × packets waiting", policy: "the policy's own number",
+    "shortest-path": `packets offered × packets waiting${isBoosted(queues, urgency) ? `, where an urgent one counts ${urgency} times` : ""}`,
+    policy: "the policy's own number",
   }[selection] ?? (offered.length > 0 && offered.length < 5
     ? offered.map(({ share, pressure }) => `${share} × ${amount(pressure)}`).join(" + ") : "the sum of packets × pressure");
   const turns = { maxu: ", highest pressure first", exclusive: ", all of the first candidate" }[selection] ?? "";
-  return `${room}${queues.length ? `, and it offered ${formatted(packets)}${turns}` : ""}. Utility ${amount(utility)}: ${how}.`;
+  return `${room}${queues.length ? `, and it offered ${formatted(packets)}${packets > rate ? " of smaller sizes" : ""}${turns}` : ""}. Utility ${amount(utility)}: ${how}.`;
 }
 
 function smallPrintOf({ source, target, queues, forgotten }, { selection, backlog, urgency }) {
@@ -100,7 +103,7 @@ function smallPrintOf({ source, target, queues, forgotten }, { selection, backlo
   if (selection === "shortest-path" || !queues?.length) return "";
   return `Each pair is the number at ${source}, less what ${source} had last heard from ${target}. Candidates have a positive pressure.`
     + (BACKLOGS[backlog] ? ` A queue counts by ${BACKLOGS[backlog]}.` : "")
-    + (queues.some(({ urgent }) => urgent) ? ` Urgent pressure counts ${urgency} times.` : "");
+    + (isBoosted(queues, urgency) ? ` Urgent pressure counts ${urgency} times.` : "");
 }
 
 let explained = null;
