@@ -15,7 +15,8 @@ To add a scheduler:
    of one radio. Add it to `SCHEDULERS` in `driver.assembly`.
 3. Write `schedule` in a new file of `bpmesh.fast.scheduling`. Append the name to `SCHEDULERS` in
    `bpmesh.fast.arrays`, with a constant for its place, and call it from `bpmesh.fast.slot`.
-4. Let `random_air` in `tests/meshes.py` draw it.
+4. Let `bpmesh.realtime.witness` tell why its links won or lost.
+5. Let `random_air` in `tests/meshes.py` draw it.
 """
 
 from typing import Literal
