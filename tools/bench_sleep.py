@@ -72,7 +72,7 @@ def release(nodes: int = 300, commit: str = "54ba04f", seeds: int = SEEDS) -> No
 
         def one(seed: int) -> Figures:
             now, then = (startup_s(tree, keys, seed) for tree in (ROOT, earlier))
-            return {f"start-up / that of {commit}": now / then}
+            return {"start-up, s": now, f"start-up / that of {commit}": now / then}
 
         report(describe(keys), seeds, one)
 

@@ -72,7 +72,8 @@ def plain_air_bytes(world: World) -> float:
 
     Every length, utility and slot number is taken to fit one byte, which favors this baseline.
     """
-    relays, header = Relays(world.mesh, world.peers, False), world.scenario.overhead.header_bytes
+    relays = Relays(world.mesh, world.radios, world.peers, False)
+    header = world.scenario.overhead.header_bytes
     destinations, total = [*world.destinations], 0
     for node, targets in enumerate(world.mesh.neighbors):
         relays.grow(node)
