@@ -15,6 +15,7 @@ SHORTER = {"up": ["--slots", 20], "capacity": ["--trial-slots", 2000]}
 def test_every_scenario_and_policy_is_listed():
     files = {file.name for file in FOLDER.glob("*.*") if file.suffix in (".toml", ".py")}
     assert {example.file for example in listed()} == files
+    assert not [example.about for example in listed() if not example.about.endswith(".")]
 
 
 @pytest.mark.parametrize(
