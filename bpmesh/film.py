@@ -92,7 +92,12 @@ def read_films(folder: Path, nodes: int) -> Mapping[str, Sequence[Frame]]:
         for frame in (frame for frames in films.values() for frame in frames):
             ends = (end for *link, _ in frame.carried for end in link)
             if len(frame.queued) != nodes or not all(0 <= end < nodes for end in ends):
-                raise ValueError
-    except ValueError:
-        raise InputError(f"{path}: is not as bpmesh writes it") from None
+                raise ValueError(f"the frame of slot {frame.slots} does not fit {nodes} nodes")
+    except ValueError as error:
+        raise damaged_films(folder, str(error)) from None
     return films
+
+
+def damaged_films(folder: Path, cause: str) -> InputError:
+    remedy = "delete it for a report without playback"
+    return InputError(f"{folder / FILE}: is not as bpmesh writes it ({cause}); {remedy}")

@@ -7,11 +7,10 @@ from pathlib import Path
 
 from msgspec.structs import asdict
 
-from bpmesh.film import FILE, Frame, read_films
+from bpmesh.film import Frame, damaged_films, read_films
 from bpmesh.report.blocks import Block, section
 from bpmesh.report.picture import moving_picture
 from bpmesh.report.tables import RunTables
-from coordinator.inputs.errors import InputError
 
 _MOST_FRAMES = 600
 _MOST_POINTS = 150_000
@@ -42,7 +41,7 @@ def films_section(folder: Path, runs: Sequence[RunTables]) -> Block | None:
         return None
     (run, frames), names = filmed[0], [run.summary.scheme for run, _ in filmed]
     if any(len(others) != len(frames) for _, others in filmed):
-        raise InputError(f"{folder / FILE}: is not as bpmesh writes it")
+        raise damaged_films(folder, "the runs differ in their number of frames")
     moves = run.result.scenario.mobility is not None
     block = {
         "type": "films",
