@@ -76,7 +76,6 @@ def up(shape: str | int, seed: int, keys: str, engine: str = "process") -> Itera
     """A number in the place of a shape gives a random mesh of so many nodes."""
     options = [f"--engine={engine}", *(f"--set={key}" for key in keys.split())]
     mesh_option = f"--nodes={shape}" if isinstance(shape, int) else f"--topology={shape}"
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
     with tempfile.TemporaryDirectory() as folder:
         line = [*BPMESH, "up", "--out", folder, mesh_option, f"--seed={seed}", *options]
         run = subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)

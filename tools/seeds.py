@@ -2,6 +2,7 @@
 
 import argparse
 import inspect
+import signal
 import sys
 from collections.abc import Callable
 from statistics import fmean
@@ -68,6 +69,8 @@ def main(doc: str, *parts: Callable[..., None]) -> None:
     for option in given:
         if not any(option in takes[name] for name in chosen):
             parser.error(f"--{option} has no effect on {', '.join(chosen)}; leave it out")
+    # A shell's background job ignores SIGINT, and so would the meshes that are ended by it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     for name in chosen:
         try:
             named[name](**{option: given[option] for option in given if option in takes[name]})
