@@ -5,7 +5,7 @@ import shlex
 import shutil
 import sys
 
-from bpmesh import examples
+from bpmesh import examples, service
 from bpmesh.cli import options
 from bpmesh.cli.foreground import run_with_progress
 from bpmesh.cli.run_summary import show_result
@@ -59,11 +59,11 @@ def _explain(result: Result, single_path: Result) -> None:
 
 
 def _service(result: Result) -> str:
-    packets = result.summary.packets
-    slots = sum((flow.mean_latency or 0) * flow.delivered for flow in result.flows)
+    packets, delay_ms = result.summary.packets, service.figures(result)["delay_ms"]
+    assert delay_ms is not None
     return (
         f"delivered {packets.delivered / packets.generated:.0%} of the packets, "
-        f"in {slots / packets.delivered:.0f} slots on average"
+        f"in {delay_ms / result.scenario.slot_ms:.0f} slots on average"
     )
 
 
