@@ -9,7 +9,7 @@ import typer
 from bpmesh.cli import options
 from bpmesh.cli.sweep import Scheduler, Workers, require_success, run_in_terminal
 from bpmesh.cli.terminal import COMPOSITE, say, show_table, styled
-from bpmesh.cli.verdict import Verdict
+from bpmesh.cli.verdict import radio_studies
 from bpmesh.studies import mobility
 from bpmesh.studies.control import CHANNELS, control_studies
 from bpmesh.studies.control.answers import Answer, answers
@@ -64,12 +64,12 @@ def reproduce(
     given = [flag for flag, value in (own | {"set": settings or None}).items() if value is not None]
     if what == "radio":
         mesh = options.scenario_from(scenario, settings, nodes, topology, None, None, None, None)
-        verdict = Verdict(mesh, slots)
-        studies, conclude = verdict.studies(quick), verdict.conclude
+        studies, conclude = radio_studies(mesh, slots, quick)
     elif given:
         raise InputError(f"--{given[0]} is only for `bpmesh reproduce radio`; leave it out")
     else:
-        studies, conclude = _SHIPPED[what][0](quick), _SHIPPED[what][1]
+        read, conclude = _SHIPPED[what]
+        studies = read(quick)
     name = what, Path(topology or scenario or "").stem, "quick" * quick
     out = out or Path("runs", "-".join(filter(None, name)))
     begun = (out / next(iter(studies)) / JOURNAL_FILE).exists()

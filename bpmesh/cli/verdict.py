@@ -1,7 +1,9 @@
 """`bpmesh reproduce radio`: its studies, and its answer in the terminal."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 
 from bpmesh.cli.terminal import COMPOSITE, complain, say, show_table, show_warnings, styled
@@ -9,7 +11,7 @@ from bpmesh.studies.paper.claims import CUTS
 from bpmesh.studies.plan import Study
 from bpmesh.studies.radio import SCHEMES, WIFI, study_of
 from bpmesh.studies.radio.questions import HEADLINE, Question, questions
-from bpmesh.studies.radio.setting import QUICK_SLOTS, SLOTS, setting_of
+from bpmesh.studies.radio.setting import QUICK_SLOTS, SLOT_MS, SLOTS, Setting, setting_of
 from bpmesh.studies.radio.verdict import FIGURES, LEAST, NOBODY, Cell, Cut, cells, cuts
 from bpmesh.studies.results import StudyResult
 from coordinator.results.folder import Folder
@@ -18,47 +20,49 @@ from coordinator.world.scenario import Scenario
 _KEEPS_UP = 0.9
 
 
-class Verdict:
-    def __init__(self, mesh: Scenario, slots: int | None) -> None:
-        self._mesh, self._slots = mesh, slots
+def radio_studies(
+    mesh: Scenario, slots: int | None, quick: bool
+) -> tuple[dict[str, Study], Callable[[dict[str, StudyResult], Folder], None]]:
+    """The studies, and what to call with their results. Their warnings are said here, once."""
+    setting = setting_of(mesh, slots or (QUICK_SLOTS if quick else SLOTS))
+    for note in setting.notes:
+        complain(f"note: {note}")
+    asked = list(questions(setting, quick))
+    studies = {question.name: study_of(question, setting, quick) for question in asked}
+    show_warnings(dict.fromkeys(line for one in studies.values() for line in one.warnings))
+    quiet = {name: replace(study, warnings=()) for name, study in studies.items()}
+    return quiet, partial(_conclude, setting, asked)
 
-    def studies(self, quick: bool) -> dict[str, Study]:
-        slots = self._slots or (QUICK_SLOTS if quick else SLOTS)
-        self._setting = setting = setting_of(self._mesh, slots)
-        for note in setting.notes:
-            complain(f"note: {note}")
-        self._asked = list(questions(setting, quick))
-        studies = {question.name: study_of(question, setting, quick) for question in self._asked}
-        show_warnings(dict.fromkeys(line for one in studies.values() for line in one.warnings))
-        return {name: replace(study, warnings=()) for name, study in studies.items()}
 
-    def conclude(self, results: dict[str, StudyResult], folder: Folder) -> None:
-        from bpmesh.studies.radio.figure import write_figure
+def _conclude(
+    setting: Setting, asked: list[Question], results: dict[str, StudyResult], folder: Folder
+) -> None:
+    from bpmesh.studies.radio.figure import write_figure
 
-        setting, first = self._setting, next(iter(results.values()))
-        title = (
-            f"{setting.nodes:,} nodes on the physical radio, for {setting.keys['slots'] / 100:g} s"
-            f" (means of {len(first.seeds)} seeds, 95% intervals)"
-        )
-        write_figure(self._asked, results, title, folder)
-        found = [cell for asked in self._asked for cell in cells(asked, results[asked.name])]
-        folder.replace_table("verdict.csv", Cell._fields, found)
-        say(title)
-        say(f"Gateways: {', '.join(setting.gateways)}. The call is that of {setting.caller}.\n")
-        for question in self._asked:
-            own = [cell for cell in found if cell.question == question.name]
-            _show_question(question, own)
-            if question.name == HEADLINE:
-                headline = list(cuts(question, results[HEADLINE]))
-                folder.replace_table("headline.csv", Cut._fields, headline)
-                _show_cuts(headline)
-        _show_tally(found)
-        say(
-            f"Ahead: by at least {LEAST:.0%} and beyond the interval, on the same draws. Wi-Fi "
-            "must be ahead of all four; backpressure needs only one."
-        )
-        say(COMPOSITE)
-        show_warnings(_short_of_overload(self._asked[0], found))
+    seconds, first = setting.keys["slots"] * SLOT_MS / 1000, next(iter(results.values()))
+    title = (
+        f"{setting.nodes:,} nodes on the physical radio, for {seconds:g} s"
+        f" (means of {len(first.seeds)} seeds, 95% intervals)"
+    )
+    write_figure(asked, results, title, folder)
+    found = [cell for question in asked for cell in cells(question, results[question.name])]
+    folder.replace_table("verdict.csv", Cell._fields, found)
+    say(title)
+    say(f"Gateways: {', '.join(setting.gateways)}. The call is that of {setting.caller}.\n")
+    for question in asked:
+        own = [cell for cell in found if cell.question == question.name]
+        _show_question(question, own)
+        if question.name == HEADLINE:
+            headline = list(cuts(question, results[HEADLINE]))
+            folder.replace_table("headline.csv", Cut._fields, headline)
+            _show_cuts(headline)
+    _show_tally(found)
+    say(
+        f"Ahead: by at least {LEAST:.0%} and beyond the interval, on the same draws. Wi-Fi "
+        "must be ahead of all four; backpressure needs only one."
+    )
+    say(COMPOSITE)
+    show_warnings(_short_of_overload(asked[0], found))
 
 
 def _show_question(question: Question, found: list[Cell]) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from bpmesh.studies.radio.setting import NODES, Setting
+from bpmesh.studies.radio.setting import NODES, PACKET_BYTES, SLOT_MS, Setting
 from coordinator.world.traffic.flows import BURST_SLOTS, FLOWS_PER_NODE
 
 LOADS, QUICK_LOADS = (1, 2, 4, 8, 16, 32), (1, 4, 16)
@@ -12,7 +12,6 @@ LIGHT, HEAVY = 2, 16
 BURSTS = 15, 90, 450
 """Packets. The largest just fits a source's buffer."""
 HEADLINE = "headline"
-_PACKET_BYTES, _SLOT_MS = 1500, 10
 
 _BY_LOAD = "mbps", "delay_ms", "fairness"
 _UNKNOWN_FADES = {"radio.known_fades": False}
@@ -58,14 +57,14 @@ def questions(setting: Setting, quick: bool) -> Iterator[Question]:
         name: str, text: str, keys: dict[str, Any], flows: int, loads: tuple[int, ...]
     ) -> Question:
         offered = [load * setting.scale * max(1, setting.nodes / NODES) for load in loads]
-        per_mbps = 125 * keys.get("slot_ms", _SLOT_MS) / _PACKET_BYTES / flows
+        per_mbps = 125 * keys.get("slot_ms", SLOT_MS) / PACKET_BYTES / flows
         grid = {"traffic.rate": [round(mbps * per_mbps, 6) for mbps in offered]}
         cases = [f"{mbps:.3g} Mbit/s offered" for mbps in offered]
         return Question(name, text, keys, grid, cases, _BY_LOAD, offered)
 
     yield by_load("pairs", f"Streams between {pairs} pairs of nodes", between, pairs, loads)
-    for name, key, words in (("uploads", "to", "to"), ("downloads", "from", "from")):
-        text = f"{name.title()} of {users} nodes {words} the nearest gateway"
+    for name, key in (("uploads", "to"), ("downloads", "from")):
+        text = f"{name.title()} of {users} nodes {key} the nearest gateway"
         yield by_load(name, text, streams | {f"traffic.{key}": sink}, users, loads)
     sizes = BURSTS[::2] if quick else BURSTS
     yield Question(
@@ -73,7 +72,7 @@ def questions(setting: Setting, quick: bool) -> Iterator[Question]:
         f"One burst between each of {pairs} pairs of nodes",
         {"traffic.model": "bursty", "traffic.flows": pairs, "slots": 1000},
         {"traffic.rate": [packets / BURST_SLOTS for packets in sizes]},
-        [f"bursts of {packets * _PACKET_BYTES / 1000:.0f} kB" for packets in sizes],
+        [f"bursts of {packets * PACKET_BYTES / 1000:.0f} kB" for packets in sizes],
         ("latency.bursty", "delay_ms"),
     )
     call = {"rate": 0.5, "bytes": 200, "regular": True, "urgent": True}
@@ -102,6 +101,7 @@ def questions(setting: Setting, quick: bool) -> Iterator[Question]:
 
 
 def _doubts(slots: int) -> list[_Doubt]:
+    short_slots = {"slot_ms": 4, "slots": int(slots * SLOT_MS / 4)}
     return [
         _Doubt("unknown-fades", "senders do not know the fades", _UNKNOWN_FADES),
         _Doubt("control-loss", "2% of the control frames are lost", _LOSS),
@@ -109,7 +109,7 @@ def _doubts(slots: int) -> list[_Doubt]:
         _Doubt("all-three", "all three of those hold", _UNKNOWN_FADES | _LOSS, _RTS_CTS),
         _Doubt("same-access", "Wi-Fi has backpressure's slots and backoff", {}, _SAME_ACCESS),
         _Doubt("keen-sensing", "radios sense down to the noise", {"radio.sense_db": 0}),
-        _Doubt("short-slots", "slots take 4 ms", {"slot_ms": 4, "slots": slots * _SLOT_MS // 4}),
+        _Doubt("short-slots", "slots take 4 ms", short_slots),
         _Doubt("small-buffers", "backpressure has buffers of 100", {"traffic.buffer": 100}),
         _Doubt("long-run", "the run is five times as long", {"slots": 5 * slots}, loads=(HEAVY,)),
     ]

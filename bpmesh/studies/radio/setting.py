@@ -11,6 +11,9 @@ from coordinator.world.scenario import Scenario
 NODES = 40
 GATEWAYS = "gateways"
 SLOTS, QUICK_SLOTS = 6000, 3000
+SLOT_MS: float = Scenario.model_fields["slot_ms"].default
+PACKET_BYTES: int = Scenario.model_fields["packet_bytes"].default
+"""The study takes neither from the user's scenario."""
 _OF_THE_MESH = ("encoding", "readers", "topology", "radio", "interference", "sinks", "overhead")
 
 

@@ -14,12 +14,12 @@ from bpmesh import service, wifi
 from bpmesh.studies import estimates
 from bpmesh.studies.radio import WIFI
 from bpmesh.studies.radio.questions import Question
+from bpmesh.studies.radio.setting import SLOT_MS
 from bpmesh.studies.results import StudyResult, samples
 from coordinator.world.mesh import Floats
 
 LEAST = 0.05
 NOBODY = "neither"
-_MS_PER_SLOT = 10
 FIGURES = {
     "mbps": service.Figure("Delivered", "Mbit/s", "1"),
     "delay_ms": service.Figure("Delay of delivered packets", "ms", "0"),
@@ -64,7 +64,7 @@ class Cut(NamedTuple):
 
 def values(result: StudyResult, figure: str, scheme: str) -> Floats:
     """By case and seed, in the figure's unit."""
-    return samples(result, figure, scheme) * (_MS_PER_SLOT if figure.startswith("latency.") else 1)
+    return samples(result, figure, scheme) * (SLOT_MS if figure.startswith("latency.") else 1)
 
 
 def cells(question: Question, result: StudyResult) -> Iterator[Cell]:
