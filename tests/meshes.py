@@ -16,7 +16,8 @@ from coordinator.measure.observer import Observer
 from coordinator.world.air.interference import nearness
 from coordinator.world.faults import Damage
 from coordinator.world.mesh import Mesh
-from coordinator.world.scenario import Fault, Scenario
+from coordinator.world.scenario import Scenario
+from coordinator.world.settings.fault import Fault
 from tests.support import ROOT
 
 SCHEMES = [

@@ -7,7 +7,7 @@ import typer
 from bpmesh.cli import options
 from bpmesh.cli.terminal import say
 from coordinator.inputs.errors import InputError, suggest
-from coordinator.world.scenario import Action
+from coordinator.world.settings.fault import Action
 
 _ACTIONS = get_args(Action)
 

@@ -16,7 +16,7 @@ from coordinator.measure.incidents import Incidents
 from coordinator.measure.observer import Event
 from coordinator.world.faults import NodeState, Origin, Schedule
 from coordinator.world.mesh import Mesh
-from coordinator.world.scenario import Fault
+from coordinator.world.settings.fault import Fault
 from coordinator.world.world import World
 from node_agent.protocol.orders import Welcome
 

@@ -20,7 +20,8 @@ from coordinator.results.summary import FlowResult, Status, Summary
 from coordinator.results.tables import KeptTables, Rows
 from coordinator.results.totals import TotalTables
 from coordinator.world.mesh import Ints
-from coordinator.world.scenario import Fault, Scenario
+from coordinator.world.scenario import Scenario
+from coordinator.world.settings.fault import Fault
 from coordinator.world.unused_keys import replaced_by_radio
 from coordinator.world.world import World
 

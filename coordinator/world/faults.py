@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from coordinator.inputs.errors import InputError, suggest
 from coordinator.world.mesh import Mesh
 from coordinator.world.random_streams import Stream
-from coordinator.world.scenario import Action, Fault
+from coordinator.world.settings.fault import Action, Fault
 from coordinator.world.world import World
 
 NodeState = Literal["up", "paused", "dead"]

@@ -19,12 +19,13 @@ from pydantic import (
 from coordinator.formats.topology_keys import Topology
 from coordinator.inputs import edition, limits
 from coordinator.inputs.errors import InputError
-from coordinator.inputs.schema import File, Listed, Name, Table, Word, explain
+from coordinator.inputs.schema import File, Listed, Table, Word, explain
 from coordinator.inputs.text import naming
 from coordinator.inputs.toml import set_key
 from coordinator.inputs.values import as_path, shown
 from coordinator.world.other_inputs import is_stored, read_scenario_keys
 from coordinator.world.settings.control import Control
+from coordinator.world.settings.fault import Fault
 from coordinator.world.settings.mobility import Mobility
 from coordinator.world.settings.radio import Radio
 from coordinator.world.settings.scheduler import Scheduling
@@ -33,15 +34,6 @@ from node_agent.protocol.rule_names import Backlog, Bias, Selection
 
 FORMAT = 1
 URGENCY = 128
-
-Action = Literal["kill", "restart", "pause", "resume", "link-down", "link-up", "partition", "heal"]
-
-_SUBJECT: dict[str, str | None] = {
-    **dict.fromkeys(["kill", "restart", "pause", "resume"], "node"),
-    **dict.fromkeys(["link-down", "link-up"], "link"),
-    "partition": "nodes",
-    "heal": None,
-}
 
 
 def _channels(value: object) -> object:
@@ -139,27 +131,6 @@ class Ip(Table):
     """Packets then go only to neighbors, and bpmesh routes nothing."""
     broadcasts: File | None = None
     """Under the link layer, a record of the programs' broadcasts."""
-
-
-class Fault(Table):
-    slot: int = Field(ge=0)
-    action: Annotated[Action, Word]
-    node: Name | None = None
-    link: Annotated[list[Name], Field(min_length=2, max_length=2), Listed] | None = None
-    nodes: Annotated[list[Name], Field(min_length=1), Listed] | None = None
-
-    @model_validator(mode="after")
-    def _names_its_subject(self) -> Self:
-        for key in ("node", "link", "nodes"):
-            needed, given = _SUBJECT[self.action] == key, getattr(self, key) is not None
-            if needed != given:
-                raise ValueError(f"{self.action} {'needs' if needed else 'does not take'} {key}")
-        return self
-
-    @property
-    def names(self) -> list[str]:
-        """The ids of the nodes that it names."""
-        return [self.node] if self.node is not None else self.link or self.nodes or []
 
 
 class Scenario(Table):
