@@ -1,8 +1,8 @@
 # A mesh with one container per node. docs/containers.md explains the variables.
 #
-#   docker compose up              (the demo, slowed down to about two minutes)
+#   docker compose up              (the demo)
 #   NODES=50 docker compose up
-#   NODES=12 PACE=5 docker compose up
+#   NODES=12 PACE=max docker compose up
 #   SCENARIO=my/scenario.toml NODES=20 docker compose up
 
 x-confined: &confined
@@ -24,11 +24,12 @@ services:
     <<: *confined
     command: >-
       start-coordinator --private-network --broker mqtt://broker
-      --live --live-host 0.0.0.0 --live-port ${LIVE_PORT:-8550}
+      --duration 120 --report --live --live-host 0.0.0.0 --live-port ${LIVE_PORT:-8550}
     # start-coordinator gives up root, and these rights, before it runs bpmesh.
     user: root
     cap_add: [CHOWN, SETGID, SETPCAP, SETUID]
     environment:
+      AGENT_SERVICE: agent
       NODES: ${NODES:-}
       SCENARIO: ${SCENARIO:-}
       SCENARIO_DIR: ${SCENARIO_DIR:-}
@@ -63,6 +64,12 @@ services:
     command: start-agent --private-network
     environment: *code
     depends_on: [broker]
+    # Healthy means that it plays a node. Each check starts a process, so they are rare.
+    healthcheck:
+      test: [CMD, test, -e, /dev/shm/bpmesh-node]
+      interval: 10s
+      retries: 1
+      start_period: 2m
     deploy:
       replicas: ${NODES:-12}
     networks: [mesh]

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from coordinator.inputs.errors import InputError
 from coordinator.lockstep.steering import Steering
-from coordinator.measure.observer import Event, Observer, SlotRecord
+from coordinator.measure.observer import Event, Observer, SlotRecord, Wait
 from coordinator.results.figures import named_rules
 from coordinator.results.summary import Summary
 from coordinator.world.policy import Rules
@@ -36,6 +36,8 @@ class Feed(Observer):
         self._ids: tuple[str, ...] = ()
         self._agents: dict[str, str] = {}
         self._status: Json = {"status": "starting"}
+        self._alerts: Json = {}
+        """The keys of the status that are there only while something is amiss."""
 
     @property
     def at_full_speed(self) -> bool:
@@ -60,6 +62,14 @@ class Feed(Observer):
 
     def event(self, event: Event) -> None:
         self._emit("event", event._asdict)
+        if event.event in ("restart", "rejoin") and "notice" in self._alerts:
+            self._alert("notice", None)
+
+    def waiting(self, wait: Wait | None) -> None:
+        self._alert("waiting", wait._asdict() if wait else None)
+
+    def notice(self, line: str) -> None:
+        self._alert("notice", line)
 
     def slot(self, record: SlotRecord) -> None:
         if self._status["status"] == "starting":
@@ -69,6 +79,7 @@ class Feed(Observer):
         self._emit("slot", lambda: slot_message(record, self._ids))
 
     def finished(self, summary: Summary) -> None:
+        self._alerts = {}
         self._set_status(status=summary.status, summary=summary.model_dump(mode="json"))
 
     def command(self, payload: bytes) -> Future[Json]:
@@ -110,12 +121,18 @@ class Feed(Observer):
             raise InputError("clock: should be 'pause', 'resume', 'step' or 'pace'")
         self._set_status()
 
+    def _alert(self, key: str, value: object) -> None:
+        alerts = self._alerts | {key: value}
+        self._alerts = {key: value for key, value in alerts.items() if value is not None}
+        self._set_status()
+
     def _set_status(self, **changes: Any) -> None:
         self._status.update(changes)
-        steering = self.steering
-        self._emit(
-            "status", lambda: self._status | {"paused": steering.paused, "pace": steering.pace}
-        )
+        self._emit("status", self._status_message)
+
+    def _status_message(self) -> Json:
+        clock = {"paused": self.steering.paused, "pace": self.steering.pace}
+        return self._status | self._alerts | clock
 
     def _emit(self, topic: Topic, make: Callable[[], Json]) -> None:
         for sink in self.sinks:

@@ -3,12 +3,13 @@
 import random
 from collections import deque
 from dataclasses import replace
+from unittest.mock import patch
 
 import networkx as nx
 import numpy as np
 from hypothesis import strategies as st
 
-from bpmesh.engines import execute, prepare
+from bpmesh.engines import execute, make_launcher, prepare
 from coordinator.inputs.errors import InputError
 from coordinator.launchers.base import Trouble
 from coordinator.launchers.memory import MemoryLauncher
@@ -137,6 +138,10 @@ class Unruly(MemoryLauncher):
             if kept := frames[: self.rng.randint(0, len(frames))]:
                 self._pairs[pair] = deque(kept)
 
+    def kill(self, name):
+        self.frozen.discard(name)
+        super().kill(name)
+
     def freeze(self, name):
         self.frozen.add(name)
         self._troubles[name] = Trouble("stop", "frozen")
@@ -144,11 +149,6 @@ class Unruly(MemoryLauncher):
     def thaw(self, name):
         self.frozen.remove(name)
         del self._troubles[name]
-
-    def register_if_idle(self, name):
-        """What an agent's loop does when it has worked off its frames."""
-        if not any(name in pair for pair in self._pairs):
-            self.devices[name].register()
 
     def _sort_letters(self):
         while self.letters:
@@ -196,20 +196,43 @@ def assert_balanced(result, records):
         assert flow.generated == flow.delivered + flow.queued + flow.lost
 
 
+def assert_repeats(world, result, engine="memory"):
+    """The scenario that a run has stored gives the same run, whatever struck it from outside."""
+    stored = replace(world, scenario=result.scenario)
+    again = execute(stored, make_launcher(stored, engine))
+    assert (again.digest, again.flows) == (result.digest, result.flows)
+    assert again.summary.faults.unplanned == 0
+
+
 def assert_balanced_under_kills(world, seed, until, frames_per_node):
-    """Up to that slot, agents are killed after random numbers of delivered frames."""
+    """Up to that slot, agents are killed or frozen after random numbers of delivered frames.
+
+    The first strike may fall into the set-up. Returns the result, which must repeat exactly.
+    """
     net = Unruly(seed)
 
     def strike():
-        if len(net.devices) > 1:
-            net.assassinate(net.rng.choice(sorted(net.devices)))
+        running = sorted(net.devices.keys() - net.frozen)
+        if len(running) > 1:
+            net.rng.choice([net.assassinate, net.freeze])(net.rng.choice(running))
+        if net.rng.random() < 0.3:  # The next one falls into the rewind.
+            net.fuse = net.rng.randrange(5 * world.mesh.nodes), strike
 
     def after_slot(slot):
         if slot < until and net.fuse is None:
             net.fuse = net.rng.randrange(frames_per_node * world.mesh.nodes), strike
+        for name in sorted(net.frozen):
+            if net.rng.random() < 0.3:
+                net.thaw(name)
 
+    if net.rng.random() < 0.3:
+        after_slot(-1)
     watch = Watch(net, after_slot)
-    assert_balanced(watch.run(world), watch.records)
+    with patch("node_agent.driver.journal.CHECKPOINT_ENTRIES", net.rng.choice([1, 50, 1000])):
+        result = watch.run(world)
+    assert_balanced(result, watch.records)
+    assert_repeats(world, result)
+    return result
 
 
 ACTIONS = ["kill", "restart", "pause", "resume", "link-down", "link-up", "partition", "heal"]

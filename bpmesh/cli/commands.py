@@ -19,6 +19,7 @@ COMMANDS = {
     "report": "Draw a folder of results as one HTML page.",
     "topology": "Describe, draw or convert a topology file.",
     "fault": "Apply a fault to a running mesh, over MQTT.",
+    "compose": "Write a Compose file with one service for each node.",
     "coordinator": "Run one scenario with agents that you start.",
     "key": "Make the key for a mesh on several hosts.",
     "clean": "Remove the containers that killed runs left.",

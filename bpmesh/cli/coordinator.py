@@ -1,6 +1,8 @@
 """`bpmesh coordinator`."""
 
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,10 +11,15 @@ import typer
 from bpmesh.cli import options
 from bpmesh.cli.foreground import run_and_show
 from bpmesh.cli.monitoring import Monitoring
-from bpmesh.cli.terminal import complain
+from bpmesh.cli.terminal import complain, say
 from bpmesh.cli.up import keep_up
 from bpmesh.engines import prepare
 from bpmesh.hosts.plan import prepare_up
+from coordinator.inputs.errors import InputError
+from coordinator.results.folder import default_folder
+from coordinator.results.result import Result
+
+_SLOWEST_PACE = 3
 
 
 def coordinator(
@@ -49,6 +56,18 @@ def coordinator(
         bool, typer.Option("--ip", help="As `bpmesh up`, for agents in containers with --tun.")
     ] = False,
     replicas: Annotated[bool, typer.Option("--replicas", hidden=True)] = False,
+    agents: Annotated[int | None, typer.Option(hidden=True)] = None,
+    duration: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S",
+            min=0,
+            help="Without --pace, slow the run down to last about so many seconds.",
+        ),
+    ] = None,
+    report: Annotated[
+        bool, typer.Option("--report", help="Write report.html into the run folder at the end.")
+    ] = False,
     out: options.Out = None,
     trace: options.Trace = False,
     settings: options.Settings = None,
@@ -88,8 +107,37 @@ def coordinator(
         world = prepare_up(chosen, engine, trust, slots, *asked)
     else:
         world = prepare(chosen, engine, trust, *asked)
+    if duration and not (pace or ip):
+        monitoring = replace(monitoring, pace=_pace_for(world.scenario.slots, duration))
     kind = ReplicaLauncher if replicas else RemoteLauncher
-    with closing(kind(listen, read_key(key), private_network, silence, wait)) as launcher:
+    given = world.mesh.ids, listen, read_key(key), private_network, silence, wait, agents
+    with closing(kind(*given)) as launcher:
         if not replicas:
             complain(f"listening on {launcher.endpoint}")
-        (keep_up if ip else run_and_show)(world, launcher, out, trace, monitoring)
+        folder = out or default_folder()
+        try:
+            with _reporting(folder) if report else nullcontext():
+                (keep_up if ip else run_and_show)(world, launcher, folder, trace, monitoring)
+        except InputError:
+            if out is None and not any(folder.iterdir()):
+                folder.rmdir()
+            raise
+
+
+def _pace_for(slots: int, seconds: float) -> int:
+    """In whole slots per second. A short run ends sooner than asked, and does not crawl."""
+    return max(round(slots / seconds), _SLOWEST_PACE)
+
+
+@contextmanager
+def _reporting(folder: Path) -> Iterator[None]:
+    """Write the report of a run that ends by itself, or by Ctrl-C after its first slot."""
+    from bpmesh.report.writer import write_report
+
+    try:
+        yield
+    except typer.Exit:
+        if Result.load(folder).summary.slots:
+            say(f"report      {write_report(folder)}")
+        raise
+    say(f"report      {write_report(folder)}")

@@ -1,6 +1,5 @@
 """Running a scenario in front of a user: notes, progress, and a word on how it ended."""
 
-import shlex
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,13 +7,14 @@ from pathlib import Path
 import typer
 
 from bpmesh.cli.monitoring import Monitoring
+from bpmesh.cli.run_log import watchers
 from bpmesh.cli.run_summary import show_result
 from bpmesh.cli.terminal import complain, progress_bar, show_warnings
 from bpmesh.engines import check_conflicts, execute
 from coordinator.inputs.errors import RunError
 from coordinator.launchers.base import Launcher
 from coordinator.lockstep.steering import Steering
-from coordinator.measure.observer import Event, Observer, SlotRecord
+from coordinator.measure.observer import Observer, SlotRecord
 from coordinator.results.folder import default_folder
 from coordinator.results.result import Result
 from coordinator.results.warnings import input_warnings, result_warnings
@@ -27,45 +27,6 @@ class _Progress(Observer):
 
     def slot(self, record: SlotRecord) -> None:
         self._advance(record.totals.slot + 1)
-
-
-class _Faults(Observer):
-    def event(self, event: Event) -> None:
-        if event.origin in ("unplanned", "command"):
-            words = event.origin, event.event, event.subject, event.detail and f"({event.detail})"
-            complain(f"slot {event.slot}: {' '.join(filter(None, words))}")
-
-
-class _AgentNames(Observer):
-    """Tells which container or remote agent is which node, for those who want to kill one."""
-
-    def __init__(self, world: World, launcher: Launcher) -> None:
-        self._ids = world.mesh.ids
-        self._contained = launcher.engine == "docker"
-        self._agents: dict[int, str] = {}
-        spared = {*world.entries}.union(*(world.destinations[f.destination] for f in world.flows))
-        spared.update(world.mesh.index.get(fault.node or "", -1) for fault in world.scenario.faults)
-        self._relay = max(
-            range(world.mesh.nodes),
-            key=lambda node: (node not in spared, len(world.mesh.neighbors[node])),
-        )
-
-    def started(self, world: World, folder: Path | None) -> None:
-        if self._contained:
-            from coordinator.launchers.docker_arp import arp_warning
-
-            if warning := arp_warning(world):
-                complain(f"note: {warning}")
-        complain(f"waiting for {world.mesh.nodes} agents")
-
-    def joined(self, node: int, agent: str) -> None:
-        complain(f"node {self._ids[node]} is {'container' if self._contained else 'agent'} {agent}")
-        self._agents[node] = agent
-
-    def slot(self, record: SlotRecord) -> None:
-        if record.totals.slot == 0 and self._contained and self._relay in self._agents:
-            container = shlex.quote(self._agents[self._relay])
-            complain(f"running; to kill node {self._ids[self._relay]}: docker kill {container}")
 
 
 def run_and_show(
@@ -84,12 +45,6 @@ def show_notes(world: World, engine: str) -> None:
     for note in world.mesh.notes:
         complain(f"note: {note}")
     show_warnings(input_warnings(world, engine))
-
-
-def watchers(world: World, launcher: Launcher | None) -> list[Observer]:
-    if launcher is not None and launcher.engine in ("docker", "remote"):
-        return [_Faults(), _AgentNames(world, launcher)]
-    return [_Faults()]
 
 
 def run_with_progress(

@@ -9,8 +9,9 @@ from typing import Annotated
 import typer
 
 from bpmesh.cli import options
-from bpmesh.cli.foreground import show_ending, show_notes, telling_the_folder, watchers
+from bpmesh.cli.foreground import show_ending, show_notes, telling_the_folder
 from bpmesh.cli.monitoring import Monitoring
+from bpmesh.cli.run_log import watchers
 from bpmesh.cli.terminal import complain, show_warnings
 from bpmesh.hosts.lifetime import Hosts
 from bpmesh.hosts.names import name_hosts

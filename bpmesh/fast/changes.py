@@ -1,12 +1,13 @@
 """Faults and movement on the fast engine: the coordinator's own, with nobody to tell them to."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bpmesh.fast import arrays, fifos
 from bpmesh.fast.arrays import Log, Network, Queues
+from coordinator.lockstep.agents.roster import Loss
 from coordinator.lockstep.fault_injection import FaultInjector
 from coordinator.lockstep.scene import Placement, Scene
 from coordinator.lockstep.steering import Steering
@@ -34,7 +35,7 @@ class Changes:
         self.incidents = Incidents(world, recorder, observers, catch_up, empty)
         placement = Placement(world, (), {})
         self.injector = FaultInjector(placement, _NoAgents(), self.incidents, steering, "fast")
-        self.injector.start(0, range(world.mesh.nodes))
+        self.injector.set_up()
         self._blamed = zeros(len(world.flows))
         self._wiped = 0
 
@@ -54,25 +55,25 @@ class Changes:
 
 
 class _NoAgents:
-    """A crew whose members are mere numbers."""
+    """A crew that has nothing to do, and that nothing strikes from outside."""
 
-    def __init__(self) -> None:
-        self.members: set[int] = set()
+    def label(self, node: int) -> str:
+        return ""
 
-    def name(self, node: int) -> None:
+    def has_agent(self, node: int) -> bool:
+        return True
+
+    def remedy(self, node: int) -> None:
         return None
 
     def start(self, nodes: Collection[int], welcomes: Sequence[Welcome]) -> None:
-        self.members.update(nodes)
+        pass
 
-    def admit(self, vacant: Iterable[int], welcomes: Sequence[Welcome]) -> list[int]:
+    def take_losses(self) -> list[Loss]:
         return []
 
-    def listen(self) -> bool:
-        return False
-
     def kill(self, node: int) -> None:
-        self.members.discard(node)
+        pass
 
     def pause(self, node: int) -> None:
         pass

@@ -82,7 +82,7 @@ class Run:
         if steering or world.motion or world.scenario.faults or world.scenario.churn:
             hooks = self._read_log, self._empty
             self.changes = changes.Changes(world, recorder, observers, steering, *hooks)
-        self.scene = self.changes.injector.before(-1) if self.changes else None
+        self.scene = self.changes.injector.scene() if self.changes else None
         addresses = {name: function.address for name, function in self._compiled.items()}
         self.network = arrays.make_network(world, addresses)
         self._wire()

@@ -1,7 +1,10 @@
 """What the slot clock needs of an engine."""
 
 from abc import ABC, abstractmethod
+from math import inf
 from typing import Literal, NamedTuple
+
+from node_agent.protocol.replies import Registration
 
 QUOTED_LINES = 20
 """So many of an agent's last lines of standard error are quoted when it crashes."""
@@ -19,7 +22,7 @@ class Launcher(ABC):
 
     engine: str
     probe = False
-    """Whether to ping agents while a slot stalls, because `troubles` may miss a dead one."""
+    """Whether to ping agents that are silent, because `troubles` may miss a dead one."""
     kills = True
     """False where `kill` cannot end an agent: it is then told to forget all, at its restart."""
     stop_patience_s = 1.0
@@ -28,8 +31,12 @@ class Launcher(ABC):
     """How long to wait for the next agent to join."""
     stall_timeout_s = 300.0
     """How long running agents may all be mute before the run fails. It gives up none of them."""
-    reach_timeout_s: float | None = None
-    """How long agents may try to reach their peers. None where the launcher has made sure of it."""
+    silence_s = inf
+    """After how long without an answer to its heartbeats an agent's connection is cut."""
+    checks_reach = False
+    """Whether agents must prove before slot 0 that they reach their peers."""
+    expected_agents: int | None = None
+    """How many will come at the start, if others start them and the number is known."""
     check_interval_s = 0.1
 
     @abstractmethod
@@ -37,8 +44,8 @@ class Launcher(ABC):
         """Get ready to start agents. `close` follows even if this fails."""
 
     @abstractmethod
-    def start(self, node: int) -> str | None:
-        """Start an agent for `node`. Returns its name, or None if any agent that comes will do."""
+    def start(self, node: int) -> str:
+        """Start an agent for `node`, and return its name. Only called where `kills` is true."""
 
     @abstractmethod
     def kill(self, name: str) -> None: ...
@@ -68,6 +75,14 @@ class Launcher(ABC):
     def has_frames(self) -> bool:
         """Whether `receive` would return at once."""
         return False
+
+    def identify(self, registration: Registration) -> tuple[str, int | None]:
+        """What users call this agent, and the node that it is meant for, if it knows."""
+        return registration.name, None
+
+    def revival_hint(self, label: str) -> str:
+        """How the user brings back a lost agent that this launcher cannot start."""
+        return "start an agent for it"
 
     def missing_hint(self) -> str:
         """What to do about agents that never joined, as the end of a sentence."""

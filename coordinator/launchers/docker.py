@@ -130,7 +130,7 @@ class DockerLauncher(SocketLauncher):
             self._image,
             [
                 *("bpmesh-agent", "--coordinator", f"ipc://{_MOUNT}/{self._socket.name}"),
-                *("--listen", "tcp://eth0:*", "--private-network", "--name", name, "--trust"),
+                *("--container", "--private-network", "--name", name, "--trust"),
             ],
             name=name,
             detach=True,

@@ -59,7 +59,7 @@ class SocketLauncher(Launcher, ABC):
         }
         if timeout_s is not None:
             timeout_ms = round(timeout_s * 1000)
-            options[zmq.HEARTBEAT_IVL] = min(1000, timeout_ms // 2)
+            options[zmq.HEARTBEAT_IVL] = min(1000, timeout_ms // 8)
             options[zmq.HEARTBEAT_TIMEOUT] = timeout_ms
             options[zmq.HEARTBEAT_TTL] = min(max(timeout_ms, 5000), 6_000_000)
         with as_input_error():

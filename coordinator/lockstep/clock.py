@@ -1,21 +1,28 @@
-"""Lockstep: opening a slot for every live agent, and knowing when it is over."""
+"""Lockstep: opening a slot for every live agent, and knowing when it is over.
 
-from collections import Counter
+A slot closes whole or not at all. If an agent goes while it is open, the others are rewound, and
+it is opened again. So nothing here changes for good until a slot has closed.
+"""
+
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from coordinator.inputs.errors import InvariantError
-from coordinator.lockstep.roster import Loss, Roster
+from coordinator.inputs.errors import InvariantError, RunError
+from coordinator.lockstep.agents.roster import Roster
+from coordinator.lockstep.agents.waits import listed
 from coordinator.lockstep.scene import Placement, Scene
 from coordinator.lockstep.waking import Waker
 from coordinator.measure.outcome import Outcome
 from coordinator.world.mesh import Ints, Mesh
 from node_agent.protocol.messages import Packets
-from node_agent.protocol.orders import Moved, Open, PeerLost, Wake
-from node_agent.protocol.replies import PeerLostAck, Receipt
+from node_agent.protocol.orders import Moved, Open, Rewind, Wake
+from node_agent.protocol.replies import Receipt
+
+_MOST_TRIES = 3
+"""Of a slot that gets stuck although all its agents answer, and reach each other."""
 
 
 def _sweep(mesh: Mesh) -> list[int]:
@@ -44,8 +51,7 @@ class Clock:
         self._failed: dict[int, tuple[tuple[int, int], ...]] = {}
         self._news: dict[int, Moved] = {}
         """These three are told to a node with its next slot."""
-        self._joining: set[int] = set()
-        """Those whose agents may still be working off a slot in which they were given up."""
+        self._times_stuck = 0
 
     def arrange(self, scene: Scene) -> None:
         news = {} if scene.placement is self._placement else scene.placement.news
@@ -61,7 +67,6 @@ class Clock:
                 self._addresses.setdefault(peer, {})[node] = self._roster.endpoint(node)
         self._news |= news
         self._settling = None
-        self._joining |= scene.replaced
         self._placement, self._live = scene.placement, scene.live
         self._absent = {node: sorted(peers[node] - scene.live) for node in scene.live}
         self._cut = {}
@@ -77,67 +82,72 @@ class Clock:
             for node in self._live.intersection(link):
                 self._failed[node] = (*self._failed.get(node, ()), link)
 
+    def await_newcomers(self) -> bool:
+        """Wait until all live agents are ready for a slot. Returns False if one goes meanwhile."""
+        roster = self._roster
+        if roster.unready:
+            roster.waits.begin(lambda: roster.unready.keys() & self._live, self._live)
+            while not (roster.is_disturbed or self._live.isdisjoint(roster.unready)):
+                roster.receive()
+            roster.waits.end()
+        return not roster.is_disturbed
+
+    def rewind(self, slot: int | None) -> bool:
+        """Have all live agents undo a slot, and prove that they reach each other.
+
+        Returns False if one goes meanwhile.
+        """
+        peers, number = self._placement.world.peers, self._roster.next_rewind()
+        for node in self._live:
+            addresses = self._addresses.get(node, {})
+            self._roster.rewind(node, Rewind(number, slot, peers[node] & self._live, addresses))
+        self._settling = None
+        if self._waker is not None:
+            self._waker.rouse_all()
+        return self.await_newcomers()
+
     def open(self, slot: int, rates: Ints, arrivals: Mapping[int, list[Packets]]) -> None:
-        waker, ran = self._waker if slot >= 0 else None, self._awake
+        waker = self._waker if slot >= 0 else None
         mesh, speakers = self._placement.world.mesh, self._settling if slot < 0 else None
         self._awake = self._live
         if waker:
             self._awake, speakers = waker.choose(slot, arrivals, self._failed), waker.speakers
         elif speakers is not None:
             self._awake = self._live & speakers.union(*(mesh.neighbors[node] for node in speakers))
-        listed, first_link = rates.tolist(), mesh.first_link.data
+        all_rates, first_link = rates.tolist(), mesh.first_link.data
         for node in sorted(self._awake, key=self._place):
             if node in self._news:
                 self._roster.send(node, self._news.pop(node))
             fields = (
                 slot,
-                listed[first_link[node] : first_link[node + 1]],
+                all_rates[first_link[node] : first_link[node + 1]],
                 arrivals.get(node, []),
                 self._absent[node],
                 self._cut.get(node, []),
-                self._addresses.pop(node, {}),
-                self._failed.pop(node, ()),
+                self._addresses.get(node, {}),
+                self._failed.get(node, ()),
                 None
                 if speakers is None
                 else (*speakers.intersection((node, *mesh.neighbors[node])),),
             )
             self._roster.send(node, Wake(*fields, *waker.wake(node)) if waker else Open(*fields))
-        if waker:
-            self._roster.look_after_sleepers(ran)
-        else:
-            self._roster.mark_progress()
 
-    def collect(self, slot: int) -> tuple[Outcome, dict[int, Loss]]:
-        """Wait until every link is decided and every packet that can still move has moved.
+    def collect(self, slot: int) -> Outcome | None:
+        """Wait until every link is decided and every packet that can move has moved.
 
-        When an agent is lost, each of its peers must acknowledge that. A peer's receipts come
-        ahead of that, and it takes no data from the lost agent afterwards.
+        Returns None if the slot must be abandoned.
         """
-        outcome = Outcome()
-        losses: dict[int, Loss] = {}
-        present, undone = self._live, set(self._awake)
-        peers = self._placement.world.peers
-        unacknowledged: Counter[int] = Counter()
+        outcome, roster, live = Outcome(), self._roster, self._live
+        undone = set(self._awake)
         unreceived: set[tuple[int, int]] = set()
-        while undone or unreceived or unacknowledged or self._roster.unreported_losses():
-            node, reply = self._roster.receive()
-            if isinstance(reply, Loss):
-                losses[node] = reply
-                outcome.lost.append(node)
-                undone.discard(node)
-                del unacknowledged[node]
-                unreceived = {link for link in unreceived if node not in link}
-                if node in present:
-                    present = present - {node}
-                    for peer in peers[node] & present & self._roster.members.keys():
-                        self._roster.send(peer, PeerLost(node))
-                        unacknowledged[peer] += 1
-            elif isinstance(reply, PeerLostAck):
-                unacknowledged -= Counter([node])
-            elif reply.slot != slot:
-                if node not in self._joining:
-                    raise InvariantError(f"slot {slot}: an agent replied for slot {reply.slot}")
-            elif isinstance(reply, Receipt):
+        roster.waits.begin(lambda: undone.union(target for _, target in unreceived), live)
+        while (undone or unreceived) and not (roster.is_disturbed or roster.waits.is_stuck):
+            if (received := roster.receive()) is None:
+                continue
+            node, reply = received
+            if reply.slot != slot:
+                raise InvariantError(f"slot {slot}: an agent replied for slot {reply.slot}")
+            if isinstance(reply, Receipt):
                 outcome.received[reply.sender, node] = reply.packets
                 unreceived.discard((reply.sender, node))
             else:
@@ -145,14 +155,36 @@ class Clock:
                 undone.discard(node)
                 for target, packets in reply.sent.items():
                     outcome.claimed[node, target] = packets
-                    if target in present and (node, target) not in outcome.received:
+                    if target in live and (node, target) not in outcome.received:
                         unreceived.add((node, target))
-        settling = (
-            {node for node, done in outcome.dones.items() if done.settling} if slot < 0 else ()
-        )
-        self._settling = set(settling) or None
-        if self._joining:
-            self._joining.difference_update(outcome.dones)
-        if self._waker is not None and slot >= 0:
-            outcome.hellos = self._waker.close_slot(outcome.dones)
-        return outcome, losses
+        roster.waits.end()
+        if roster.is_disturbed:
+            return None
+        if undone or unreceived:
+            self._note_stuck(slot, undone, unreceived)
+            return None
+        self._close(slot, outcome)
+        return outcome
+
+    def _note_stuck(self, slot: int, undone: set[int], unreceived: set[tuple[int, int]]) -> None:
+        self._times_stuck += 1
+        if self._times_stuck == _MOST_TRIES:
+            ids = self._placement.world.mesh.ids
+            missed = [f"data from {ids[i]} to {ids[j]}" for i, j in sorted(unreceived)]
+            missed += [f"frames for {ids[node]}" for node in sorted(undone)]
+            raise RunError(
+                f"slot {max(slot, 0)} got stuck {_MOST_TRIES} times, waiting for {listed(missed)}; "
+                "small frames pass between the agents, so check the MTU of their network"
+            )
+
+    def _close(self, slot: int, outcome: Outcome) -> None:
+        self._times_stuck = 0
+        for told in (self._addresses, self._failed):
+            for node in told.keys() & self._awake:
+                del told[node]
+        if slot < 0:
+            self._settling = {node for node, done in outcome.dones.items() if done.settling} or None
+        else:
+            self._settling = None
+            if self._waker is not None:
+                outcome.hellos = self._waker.close_slot(outcome.dones)

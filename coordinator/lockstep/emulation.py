@@ -2,21 +2,20 @@
 
 import contextlib
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from coordinator.inputs.errors import RunError
 from coordinator.launchers.base import Launcher
+from coordinator.lockstep.agents.roster import Roster
 from coordinator.lockstep.clock import Clock
 from coordinator.lockstep.fault_injection import FaultInjector
 from coordinator.lockstep.inquiry import Inquiry
 from coordinator.lockstep.medium import Medium
 from coordinator.lockstep.provisioning import setup_slots, welcomes
-from coordinator.lockstep.reachability import check_reachability
 from coordinator.lockstep.real_time import RealPrograms
-from coordinator.lockstep.roster import Roster
 from coordinator.lockstep.scene import Placement, Scene
 from coordinator.lockstep.steering import Steering
 from coordinator.lockstep.waking import Waker
@@ -26,9 +25,12 @@ from coordinator.measure.outcome import Conditions, Outcome
 from coordinator.results.recorder import Recorder
 from coordinator.results.result import Result
 from coordinator.results.summary import Status, Timing
+from coordinator.world.mesh import Ints
 from coordinator.world.settings.control import control_keys
 from coordinator.world.traffic.entries import entry_nodes
 from coordinator.world.world import World
+from node_agent.protocol.messages import Packets
+from node_agent.protocol.orders import SET_UP
 
 _SAVE_EVERY_S = 1.0
 _SAVING_SHARE = 0.01
@@ -57,12 +59,13 @@ class Emulation:
         placement = Placement(world, welcomes(world, programs.plan if programs else None), {})
         self._scene: Scene | None = None
         self._settled_on: Scene | None = None
-        self._has_lost = False
         self._medium, self._traffic, self._entries = Medium(world), world.arrivals(), world.entries
         self._instruments = instruments = Instruments(
             world, recorder, observers, self._medium.weather.links
         )
-        self._roster = roster = Roster(launcher, world, instruments.meter, self._steering.check)
+        self._roster = roster = Roster(
+            launcher, world, instruments.meter, observers, self._steering.check
+        )
         sleeps = control_keys(world.scenario.control).lets_sleep
         waker = Waker(world, instruments.ledger.holders) if sleeps else None
         self._clock = Clock(placement, roster, waker)
@@ -70,6 +73,7 @@ class Emulation:
         self._injector = FaultInjector(
             placement, roster, instruments.incidents, self._steering, launcher.engine
         )
+        roster.waits.meanwhile = self._injector.take_commands_meanwhile
 
     def run(self) -> Result:
         """Raises `RunError` or `KeyboardInterrupt` only after it has stored what there is."""
@@ -92,25 +96,17 @@ class Emulation:
 
     def _set_up(self) -> None:
         """Start the agents, and open rounds without traffic until their distances are settled."""
-        mesh, folder = self._world.mesh, self._instruments.recorder.folder
+        folder = self._instruments.recorder.folder
         for observer in self._observers:
             observer.started(self._world, folder.path if folder else None)
         self._launcher.open()
         self._save()
-        self._injector.start(0, range(mesh.nodes))
-        if (patience_s := self._launcher.reach_timeout_s) is not None:
-            for node, loss in check_reachability(
-                self._roster, mesh.ids, self._world.peers, patience_s
-            ):
-                self._injector.lose(-1, node, loss)
-        for slot in setup_slots(mesh.nodes):
-            self._arrange(self._injector.before(slot))
-            outcome = self._run_round(slot, slot)
-            self._medium.carry(slot, outcome)
-            self._instruments.meter.close_slot(slot, outcome)
-            if self._is_settled(slot, outcome):
-                break
-        self._settled_on = None if self._has_lost else self._scene
+        self._injector.set_up()
+        self._arrange(self._injector.scene())
+        if self._launcher.checks_reach and not self._clock.rewind(None):
+            self._abandon(SET_UP)
+        while not self._settle(SET_UP):
+            pass
         self._slots_began = time.monotonic()
         self._save()
 
@@ -118,61 +114,88 @@ class Emulation:
         programs, instruments = self._programs, self._instruments
         with programs.running(lambda: instruments.slots) if programs else contextlib.nullcontext():
             for slot in range(self._world.scenario.slots):
-                self._steering.await_turn(self._inquiry)
-                scene = self._arrange(self._injector.before(slot))
-                while self._world.scenario.healing.instant and scene is not self._settled_on:
-                    scene = self._settle(slot, scene)
-                self._run_slot(slot, scene)
+                self._roster.waits.slot = slot
+                self._steering.await_turn(self._inquiry, self._look_after_agents)
+                if self._injector.awaits_agents:
+                    self._roster.receive()  # Or the empty slots would race to the end of the run.
+                self._arrange(self._injector.before(slot))
+                self._run_slot(slot)
                 if time.monotonic() >= self._save_at or self._steering.paused:
                     self._save()
 
-    def _settle(self, slot: int, scene: Scene) -> Scene:
-        """Agents start afresh, in free rounds. Returns the scene, which is new if one was lost."""
+    def _look_after_agents(self) -> None:
+        """Between slots. Of agents that others have started, only the connections tell."""
+        if not self._launcher.kills:
+            self._roster.drain()
+
+    def _settle(self, slot: int) -> bool:
+        """Agents find their distances, in rounds without traffic before this slot.
+
+        Those of the set-up are on the air, and later ones are free. Returns False if an agent went
+        meanwhile, so that they must begin again.
+        """
+        assert self._scene is not None
         self._instruments.measure()
+        no_rates = np.zeros(self._scene.placement.world.mesh.links, np.int64)
         for number in setup_slots(self._world.mesh.nodes):
-            outcome = self._run_round(number, slot)
+            self._steering.check()
+            if (outcome := self._exchange(number, no_rates, {})) is None:
+                self._abandon(slot)
+                return False
+            if slot == SET_UP:
+                self._medium.carry(number, outcome)
             self._instruments.meter.close_slot(number, outcome)
-            for node in outcome.lost:
-                self._instruments.incidents.wipe(node)
-            self._settled_on = scene
-            if outcome.lost:
-                self._arrange(self._injector.scene(slot, admit=False))
             if self._is_settled(number, outcome):
                 break
-        return self._arrange(self._injector.scene(slot))
+        self._settled_on = self._scene
+        return True
 
-    def _run_round(self, number: int, slot: int) -> Outcome:
-        """One without traffic, before this slot."""
-        assert self._scene is not None
-        self._steering.check()
-        self._clock.open(number, np.zeros(self._scene.placement.world.mesh.links, np.int64), {})
-        outcome = self._collect(number, slot)
-        self._has_lost |= bool(outcome.lost)
-        return outcome
+    def _exchange(
+        self, number: int, rates: Ints, arrivals: Mapping[int, list[Packets]]
+    ) -> Outcome | None:
+        """Run a slot or a round. Returns None if it could not close."""
+        if not self._clock.await_newcomers():
+            return None
+        self._clock.open(number, rates, arrivals)
+        self._instruments.measure()  # The last slot, if that was put off.
+        return self._clock.collect(number)
+
+    def _abandon(self, slot: int) -> None:
+        """Go back to the opening of this slot, without the agents that have gone."""
+        self._arrange(self._injector.scene())
+        while not self._clock.rewind(slot):
+            self._arrange(self._injector.scene())
 
     def _is_settled(self, number: int, outcome: Outcome) -> bool:
         """Agents know a new series of rounds by its lower number, so each has two at least."""
         is_first = number == setup_slots(self._world.mesh.nodes)[0]
         return not is_first and not any(done.settling for done in outcome.dones.values())
 
-    def _arrange(self, scene: Scene) -> Scene:
+    def _arrange(self, scene: Scene) -> None:
         if scene is not self._scene:
             self._scene = scene
             self._clock.arrange(scene)
             self._medium.arrange(scene)
             now = scene.placement.world
             self._entries = entry_nodes(now.flows, now.mesh, now.sinks, scene.live, scene.cut)
-        return scene
 
-    def _run_slot(self, slot: int, scene: Scene) -> None:
+    def _run_slot(self, slot: int) -> None:
         instruments, programs, ledger = self._instruments, self._programs, self._instruments.ledger
-        new = [(self._entries[row[1]], *row[1:]) for row in self._traffic.rows(1).tolist()]
+        assert self._scene is not None
+        drawn, sent = self._traffic.rows(1).tolist(), []
         if programs:
-            new += programs.new_packets(programs.told(self._roster, scene.live), ledger)
-        arrivals, (offered, rates) = ledger.number(slot, new), self._medium.rates(slot)
-        self._clock.open(slot, rates, arrivals)
-        instruments.measure()  # The last slot, if that was put off.
-        outcome = self._collect(slot, slot)
+            sent = programs.new_packets(programs.told(self._roster, self._scene.live), ledger)
+        offered, rates = self._medium.rates(slot)
+        outcome = None
+        while outcome is None:
+            scene = self._scene
+            is_unsettled = self._world.scenario.healing.instant and scene is not self._settled_on
+            if is_unsettled and not self._settle(slot):
+                continue
+            new = [(self._entries[row[1]], *row[1:]) for row in drawn] + sent
+            arrivals = ledger.number(slot, new)
+            if (outcome := self._exchange(slot, rates, arrivals)) is None:
+                self._abandon(slot)
         self._medium.judge(slot, outcome)
         self._clock.tell_failures(outcome.failed)
         if programs:
@@ -182,7 +205,7 @@ class Emulation:
                     self._roster.send(node, order)
         self._medium.carry(slot, outcome, programs.broadcasts if programs else ())
         given = scene.placement.world.mesh, int(offered.sum()), rates, arrivals
-        conditions = Conditions(*given, self._injector.states(), sorted(scene.cut))
+        conditions = Conditions(*given, scene.states, sorted(scene.cut))
         instruments.close_slot(slot, conditions, outcome)
         self._inquiry.follow(slot, scene.live, outcome)
         if programs:
@@ -190,12 +213,6 @@ class Emulation:
         # A mesh that is short of real time is measured while its agents work on the next slot.
         if not (programs and self._steering.is_behind):
             instruments.measure()
-
-    def _collect(self, number: int, slot: int) -> Outcome:
-        outcome, losses = self._clock.collect(number)
-        for node, loss in losses.items():
-            self._injector.lose(slot, node, loss)
-        return outcome
 
     def _shut_down(self) -> None:
         self._slots_ended = time.monotonic()

@@ -1,6 +1,11 @@
-"""Making faults happen, and keeping the record of them, planned or not."""
+"""Making faults happen, and keeping the record of them, planned or not.
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+Two things decide whether a node is up. The *plan* is the scenario's faults, its churn and the
+user's commands. Apart from that, its agent can be lost from outside, and come back. Each such
+*unplanned* fault is added to the stored scenario, so that a repeat has it in the same slot.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,8 +13,8 @@ from pydantic import ValidationError
 
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.schema import explain
+from coordinator.lockstep.agents.roster import Loss
 from coordinator.lockstep.mover import Mover
-from coordinator.lockstep.roster import Loss
 from coordinator.lockstep.scene import Placement, Scene
 from coordinator.lockstep.steering import Steering
 from coordinator.measure.incidents import Incidents
@@ -18,7 +23,7 @@ from coordinator.world.faults import NodeState, Origin, Schedule
 from coordinator.world.mesh import Mesh
 from coordinator.world.settings.fault import Fault
 from coordinator.world.world import World
-from node_agent.protocol.orders import Welcome
+from node_agent.protocol.orders import SET_UP, Welcome
 
 
 def absentees(world: World) -> set[int]:
@@ -27,18 +32,19 @@ def absentees(world: World) -> set[int]:
 
 
 class Crew(Protocol):
-    """Whoever plays the nodes. `Roster` has the meaning of each method."""
+    """Whoever plays the nodes."""
 
-    @property
-    def members(self) -> Collection[int]: ...
+    def label(self, node: int) -> str:
+        """What users call the agent that this node last had. It is empty without agents."""
 
-    def name(self, node: int) -> str | None: ...
+    def has_agent(self, node: int) -> bool:
+        """Whether one is there that could play it."""
 
-    def start(self, nodes: Collection[int], welcomes: Sequence[Welcome]) -> None: ...
+    def remedy(self, node: int) -> str | None:
+        """What the user must do to bring a lost agent back, or None if `start` can do that."""
 
-    def admit(self, vacant: Iterable[int], welcomes: Sequence[Welcome]) -> list[int]: ...
-
-    def listen(self) -> bool: ...
+    def start(self, nodes: Collection[int], welcomes: Sequence[Welcome]) -> None:
+        """Have agents play these nodes, from empty queues on."""
 
     def kill(self, node: int) -> None: ...
 
@@ -46,14 +52,15 @@ class Crew(Protocol):
 
     def resume(self, node: int) -> None: ...
 
+    def take_losses(self) -> list[Loss]:
+        """The agents that were lost from outside since the last call."""
+
 
 class FaultInjector:
-    """A node takes part in a slot when the plan has it up and an agent plays it."""
-
     def __init__(
         self,
         placement: Placement,
-        roster: Crew,
+        crew: Crew,
         incidents: Incidents,
         steering: Steering | None,
         engine: str,
@@ -61,7 +68,7 @@ class FaultInjector:
         world = placement.world
         self._mover = world.motion and Mover(world, world.motion, engine)
         self._placement = placement
-        self._roster = roster
+        self._crew = crew
         self._incidents = incidents
         self._steering = steering
         self._schedule = Schedule(placement.world)
@@ -69,145 +76,210 @@ class FaultInjector:
         self._cut: set[tuple[int, int]] = set()
         self._away = absentees(placement.world)
         """The nodes that a movement trace has not brought in yet, or has taken away."""
+        self._states: list[NodeState] = ["dead"] * world.mesh.nodes
+        """What the crew has been told to make of each node."""
         self._scene = Scene(placement, [], set(), set(), set(), True)
         self._changed = True
         self._replaced: set[int] = set()
         """Both since that scene."""
-        self._vacant: list[int] = []
-        """The nodes that the plan has up, but that have lost their agent."""
+        self._lost: set[int] = set()
+        """The nodes whose agents were lost in this very run, and not by a recorded fault."""
+        self._revived: set[int] = set()
+        """The gone nodes for which a restart has asked."""
+        self._slot = SET_UP
+        """The latest whose faults have struck."""
+        self._is_striking = False
 
     @property
     def _mesh(self) -> Mesh:
         return self._placement.world.mesh
 
-    def states(self) -> list[NodeState]:
-        if self._changed:
-            members, states = self._roster.members, enumerate(self._damage.states)
-            return [state if node in members else "dead" for node, state in states]
-        return self._scene.states
-
-    def start(self, slot: int, nodes: Iterable[int]) -> None:
-        """Start agents for these nodes, and wait for them."""
-        nodes = [node for node in nodes if node not in self._away]
-        self._roster.start(nodes, self._placement.welcomes)
-        for node in nodes:
-            self._joined(slot, node)
+    def set_up(self) -> None:
+        """Start the agents, and wait for them."""
+        for fault, origin in self._schedule.due(SET_UP):
+            self._note(Event(0, fault.action, origin, " ".join(fault.names)))
+        self._reconcile(0, range(self._mesh.nodes))
 
     def before(self, slot: int) -> Scene:
         """Nodes move, and then faults strike, as this slot opens."""
-        if slot >= 0:
-            if self._mover and self._mover.is_due(slot):
-                mesh, placement = self._mover.update(slot, self._placement)
-                self._incidents.place(slot, mesh)
-                if placement is not self._placement:
-                    self._follow(slot, placement)
-            self._strike(self._schedule.due(slot))
-            for keys, future in self._steering.commands() if self._steering else ():
-                try:
-                    self._command(slot, keys)
-                except InputError as error:
-                    future.set_exception(error)
-                except BaseException:
-                    future.set_exception(InputError("the run is over"))
-                    raise
-                else:
-                    future.set_result(slot)
-            self._strike(self._schedule.churn(slot))
-        return self.scene(slot)
+        self._slot, self._is_striking = slot, True
+        if self._mover and self._mover.is_due(slot):
+            mesh, placement = self._mover.update(slot, self._placement)
+            self._incidents.place(slot, mesh)
+            if placement is not self._placement:
+                self._follow(slot, placement)
+        self._note_losses()
+        self._note_returns()
+        self._strike(self._schedule.due(slot))
+        self._take_commands(slot)
+        self._strike(self._schedule.churn(slot))
+        self._revive()
+        self._is_striking = False
+        return self.scene()
+
+    def scene(self) -> Scene:
+        """With the agents that have been lost by now. It is new only after a change."""
+        self._note_losses()
+        placement = self._placement
+        if self._changed or placement is not self._scene.placement:
+            states = self._states.copy()
+            live = {node for node, state in enumerate(states) if state == "up"}
+            self._scene = Scene(placement, states, live, self._cut, self._replaced, self._changed)
+            self._changed, self._replaced = False, set()
+        return self._scene
+
+    @property
+    def awaits_agents(self) -> bool:
+        """Whether no node is up, though a lost agent may come back."""
+        return bool(self._lost) and "up" not in self._states
 
     def quiet_until(self, slot: int, stop: int) -> int:
         """After `before` this slot: the next in which anything is planned, or else `stop`."""
         stop = min(stop, self._mover.next_update(slot)) if self._mover else stop
         return self._schedule.quiet_until(slot, stop)
 
-    def scene(self, slot: int, admit: bool = True) -> Scene:
-        """It is new only after a change. With `admit`, waiting agents get vacant nodes."""
-        if self._changed:
-            planned = {node for node, state in enumerate(self._damage.states) if state == "up"}
-            self._vacant = sorted(planned.difference(self._roster.members, self._away))
-        if admit:
-            self._fill_vacancies(slot)
-        placement = self._placement
-        if self._changed or placement is not self._scene.placement:
-            states = self.states()
-            live = {node for node, state in enumerate(states) if state == "up"}
-            self._scene = Scene(placement, states, live, self._cut, self._replaced, self._changed)
-            self._changed, self._replaced = False, set()
-        return self._scene
+    def take_commands_meanwhile(self) -> None:
+        """While a slot is held up. A kill strikes in that slot, and all else in the next."""
+        if not self._is_striking:
+            self._take_commands(self._slot + 1)
 
-    def _fill_vacancies(self, slot: int) -> None:
-        if self._vacant and "up" not in self.states():
-            self._roster.listen()
-        for node in self._roster.admit(self._vacant, self._placement.welcomes):
-            self._vacant.remove(node)
-            self._joined(slot, node)
-            name = self._roster.name(node) or ""
-            self._note(Event(max(slot, 0), "rejoin", "unplanned", self._mesh.ids[node], name))
+    def _take_commands(self, slot: int) -> None:
+        for keys, future in self._steering.commands() if self._steering else ():
+            try:
+                future.set_result(self._command(slot, keys))
+            except InputError as error:
+                future.set_exception(error)
+            except BaseException:
+                future.set_exception(InputError("the run is over"))
+                raise
+
+    def _command(self, slot: int, keys: dict[str, Any]) -> int:
+        """Returns the slot in which it takes effect."""
+        if "unplanned" in keys:
+            raise InputError("unplanned: only a run records such a fault")
+        try:
+            fault = Fault.model_validate({**keys, "slot": slot})
+        except ValidationError as error:
+            raise InputError(explain(error)) from None
+        node = self._mesh.index.get(fault.node or "")
+        is_up = node is not None and self._states[node] == "up" and self._slot != SET_UP
+        if fault.action == "kill" and is_up and not self._schedule.is_due(fault):
+            fault = fault.model_copy(update={"slot": self._slot})
+        if fault.slot >= self._placement.world.scenario.slots:
+            raise InputError("the run is in its last slot")
+        if fault.action == "restart" and node in self._damage.gone:
+            assert node is not None
+            if line := self._stays_down(node):
+                raise InputError(line)
+            self._revived.add(node)
+            if self._damage.states[node] != "dead":
+                return slot
+        for planned in self._schedule.command(fault):
+            self._incidents.recorder.add_fault(planned)
+        self._strike(self._schedule.due(self._slot))
+        return fault.slot
+
+    def _strike(self, faults: Iterable[tuple[Fault, Origin]], detail: str = "") -> None:
+        for fault, origin in faults:
+            self._changed = True
+            slot, node = max(fault.slot, 0), self._mesh.index.get(fault.node or "")
+            falls = node is not None and self._state_of(node) not in ("up", self._states[node])
+            event = Event(slot, fault.action, origin, " ".join(fault.names), detail)
+            self._note(event, node if falls else None)
+            if node is None:
+                continue
+            if fault.action in ("restart", "rejoin") and node in self._lost:
+                self._bring_back(node)
+            self._reconcile(slot, [node])
+
+    def _bring_back(self, node: int) -> None:
+        """The plan, or the record of an earlier run, wants a node whose agent is lost."""
+        is_gone = node in self._damage.gone
+        if self._crew.has_agent(node) or not self._stays_down(node):
+            if is_gone:
+                self._revived.add(node)
+            else:
+                self._lost.remove(node)
+        elif not is_gone:
+            self._record("kill", node, f"{self._crew.label(node)}: it is still gone")
+
+    def _stays_down(self, node: int) -> str | None:
+        """If only the user can bring a node's agent back: the line that says how."""
+        remedy = None if self._crew.has_agent(node) else self._crew.remedy(node)
+        if remedy is None:
+            return None
+        line = f"{self._mesh.ids[node]} stays down, as its agent is gone; {remedy}"
+        self._incidents.notice(f"slot {max(self._slot, 0)}: {line}")
+        return line
+
+    def _note_losses(self) -> None:
+        while losses := self._crew.take_losses():
+            for node, label, (kind, detail) in losses:
+                self._lost.add(node)
+                self._record(kind, node, f"{label}: {detail}")
+
+    def _note_returns(self) -> None:
+        for node in sorted(filter(self._crew.has_agent, self._lost)):
+            self._lost.remove(node)
+            self._record("rejoin", node, self._crew.label(node))
+            if self._damage.states[node] == "dead":
+                name = self._mesh.ids[node]
+                self._incidents.notice(
+                    f"slot {self._slot}: {name} has its agent again, but a fault keeps it down "
+                    "until it is restarted"
+                )
+
+    def _revive(self) -> None:
+        while self._revived:
+            node = self._revived.pop()
+            if node in self._damage.gone:
+                self._lost.discard(node)
+                self._record("rejoin", node, "restarted")
+
+    def _record(self, action: str, node: int, detail: str) -> None:
+        """Strike an unplanned fault, and store it."""
+        keys = {"slot": self._slot, "action": action, "node": self._mesh.ids[node]}
+        fault = Fault.model_validate(keys | {"unplanned": True})
+        self._damage.apply(fault)
+        self._incidents.recorder.add_fault(fault)
+        self._strike([(fault, "unplanned")], detail)
 
     def _follow(self, slot: int, placement: Placement) -> None:
         """Nodes that leave lose their agents, and those that enter get new ones."""
         self._placement, was_away, self._away = placement, self._away, absentees(placement.world)
         self._cut = self._damage.cut(self._mesh)
-        for node in sorted(self._away ^ was_away):
-            self._changed, state = True, self._damage.states[node]
+        for node in (moved := sorted(self._away ^ was_away)):
+            self._changed = True
             action = "leave" if node in self._away else "enter"
             self._incidents.event(Event(slot, action, "movement", self._mesh.ids[node]))
-            if state != "dead" and node in self._away:
-                self._roster.kill(node)
+        self._reconcile(slot, moved)
+
+    def _state_of(self, node: int) -> NodeState:
+        is_out = node in self._away or node in self._damage.gone
+        return "dead" if is_out else self._damage.states[node]
+
+    def _reconcile(self, slot: int, nodes: Iterable[int]) -> None:
+        """Have the crew put these nodes into the states that they should now be in."""
+        crew = self._crew
+        changes = {node: (self._states[node], self._state_of(node)) for node in nodes}
+        starting = [node for node, (old, new) in changes.items() if old == "dead" and new != old]
+        for node, (old, new) in changes.items():
+            self._states[node] = new
+            if new == "dead" and old != new:
+                if node not in self._lost:  # A lost agent is left as it is: it may come back.
+                    crew.kill(node)
                 self._incidents.wipe(node)
                 self._replaced.add(node)
-        entering = [n for n in sorted(was_away - self._away) if self._damage.states[n] != "dead"]
-        self.start(slot, entering)
-        for node in entering:
-            if self._damage.states[node] == "paused":
-                self._roster.pause(node)
-
-    def lose(self, slot: int, node: int, loss: Loss) -> None:
-        """Record that an agent was given up in this slot. The ledger hears of it as it closes."""
-        kind, detail = loss.trouble
-        subject = self._mesh.ids[node]
-        self._note(Event(max(slot, 0), kind, "unplanned", subject, f"{loss.name}: {detail}"), node)
-        self._replaced.add(node)
-        self._changed = True
-
-    def _command(self, slot: int, keys: dict[str, Any]) -> None:
-        try:
-            fault = Fault.model_validate({**keys, "slot": slot})
-        except ValidationError as error:
-            raise InputError(explain(error)) from None
-        faults = [fault]
-        if fault.action == "restart" and fault.node in self._mesh.index:
-            node = self._mesh.index[fault.node]
-            dead_unplanned = (
-                node not in self._roster.members and self._damage.states[node] != "dead"
-            )
-            if dead_unplanned or self._schedule.churned(fault.node):
-                # The stored scenario must be valid without the death that it does not list.
-                faults.insert(0, Fault(slot=slot, action="kill", node=fault.node))
-        self._strike(self._schedule.command(faults))
-        for applied in faults:
-            self._incidents.recorder.add_fault(applied)
-
-    def _strike(self, faults: Iterable[tuple[Fault, Origin]]) -> None:
-        act: dict[str, Callable[[int], None]] = {
-            "kill": self._roster.kill,
-            "pause": self._roster.pause,
-            "resume": self._roster.resume,
-        }
-        for fault, origin in faults:
-            self._changed = True
-            node = None if fault.node is None else self._mesh.index[fault.node]
-            event = Event(fault.slot, fault.action, origin, " ".join(fault.names))
-            self._note(event, node if fault.action in ("kill", "pause") else None)
-            if node is None or node in self._away:
-                continue
-            if fault.action == "restart":
-                self.start(fault.slot, [node])
-            else:
-                act[fault.action](node)
-            if fault.action == "kill":
-                self._incidents.wipe(node)
-                self._replaced.add(node)
+            elif (old, new) == ("paused", "up"):
+                crew.resume(node)
+        if starting:
+            crew.start(starting, self._placement.welcomes)
+            self._replaced.update(starting)
+        for node in filter(crew.label, starting):
+            self._incidents.joined(slot, node, crew.label(node))
+        for node, (old, new) in changes.items():
+            if new == "paused" and old != new:
+                crew.pause(node)
 
     def _note(self, event: Event, downed: int | None = None) -> None:
         before, self._cut = self._cut, self._damage.cut(self._mesh)
@@ -215,9 +287,3 @@ class FaultInjector:
         if downed is not None:
             silenced.update((neighbor, downed) for neighbor in self._mesh.neighbors[downed])
         self._incidents.fault(event, silenced, downed)
-
-    def _joined(self, slot: int, node: int) -> None:
-        self._changed = True
-        self._replaced.add(node)
-        if name := self._roster.name(node):
-            self._incidents.joined(max(slot, 0), node, name)

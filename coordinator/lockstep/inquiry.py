@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from msgspec.structs import replace
 
 from coordinator.launchers.base import Launcher
-from coordinator.lockstep.roster import Roster
+from coordinator.lockstep.agents.roster import Roster
 from coordinator.measure.outcome import Outcome
 from node_agent.protocol.accounts import Answer, Ask, Height, LinkAccount
 from node_agent.protocol.wire import encode
@@ -15,7 +15,7 @@ _PATIENCE_S = 2.0
 
 
 class Inquiry:
-    """The `Witness` of a run of agents. It gives up no agent, and passes by the meter."""
+    """The `Witness` of a run of agents. Its questions pass by the meter."""
 
     def __init__(self, launcher: Launcher, roster: Roster, catch_up: Callable[[], None]) -> None:
         """`catch_up` has the observers told of the last slot, if that was put off."""
@@ -51,9 +51,8 @@ class Inquiry:
         }
         answers, deadline = {}, time.monotonic() + _PATIENCE_S
         while awaited and time.monotonic() < deadline:
-            if not roster.listen():
-                troubles = self._launcher.troubles()
-                awaited = {node for node in awaited if roster.name(node) not in troubles}
+            roster.receive()
+            awaited.intersection_update(roster.members)
             while roster.answers:
                 node, answer = roster.answers.popitem()
                 if answer.number == self._asked:

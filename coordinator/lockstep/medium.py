@@ -64,11 +64,7 @@ class Medium:
         failed: Any = [0] * len(sent)
         outcome.conflicts = fail(self._air_for_loops, world.hearing, slot, links, bids, failed)
         for place, link in enumerate(() if self._keys.silence_means_absence else sent):
-            if (
-                link[1] not in scene.live
-                or (min(link), max(link)) in scene.cut
-                or (link[1] in outcome.lost and link not in outcome.received)
-            ):
+            if link[1] not in scene.live or (min(link), max(link)) in scene.cut:
                 failed[place] = UNANSWERED
         if world.signals is not None:
             rate_manager.adapt(self._air_for_loops.phy, links, failed)

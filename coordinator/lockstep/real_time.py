@@ -9,7 +9,7 @@ from operator import itemgetter
 from typing import Protocol
 
 from coordinator.inputs.limits import MAX_FLOWS
-from coordinator.lockstep.roster import Roster
+from coordinator.lockstep.agents.roster import Roster
 from coordinator.lockstep.steering import Steering
 from coordinator.measure.ledger import NewPackets
 from coordinator.measure.outcome import Outcome

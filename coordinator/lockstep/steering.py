@@ -109,12 +109,18 @@ class Steering:
         """Whether the next slot is due already."""
         return bool(self.pace and time.monotonic() >= self._last_turn + 1 / self.pace)
 
-    def await_turn(self, witness: Witness | None = None) -> None:
-        """Wait until the next slot may open. Meanwhile the `witness` answers questions."""
+    def await_turn(
+        self, witness: Witness | None = None, meanwhile: Callable[[], None] = lambda: None
+    ) -> None:
+        """Wait until the next slot may open, while the `witness` answers questions.
+
+        `meanwhile` is called once at least, and several times a second.
+        """
         paused = False
         while True:
             self.check()
             self.guard()
+            meanwhile()
             if witness and self._questions:
                 self._answer(witness)
             with self._changed:

@@ -25,7 +25,8 @@ class Waker:
         self._world, self._holders, nodes = world, holders, world.mesh.nodes
         self._keys = control_keys(world.scenario.control)
         self._has_hellos = not world.scenario.link_layer
-        self._slot = -1
+        self._slot = self._closed = -1
+        """The latest that was opened, and that has closed. One may be opened several times."""
         self._live: set[int] = set()
         self._awake: set[int] = set()
         self._roused: set[int] = set()
@@ -40,13 +41,18 @@ class Waker:
 
     def arrange(self, scene: Scene, news: Mapping[int, Moved]) -> None:
         for node in self._live - scene.live:
-            self._left_after.setdefault(node, self._slot)
+            self._left_after.setdefault(node, self._closed)
         self._quiet.clear()
         self._world, self._live = scene.placement.world, scene.live
         if scene.after_fault or self._world.scenario.healing.instant:
             self._alarm[:] = 0
         # A new rate may have a node send distances at once.
         self._roused.update(news, *(moved.around.neighbors for moved in news.values()))
+
+    def rouse_all(self) -> None:
+        """For a slot that is opened again."""
+        self._quiet.clear()
+        self._alarm[:] = 0
 
     def choose(self, slot: int, sources: Iterable[int], failed: Collection[int]) -> set[int]:
         """The agents to wake. `sources` get new packets, and others hear that they `failed`."""
@@ -61,14 +67,17 @@ class Waker:
 
     def wake(self, node: int) -> tuple[int, tuple[int, ...], tuple[int, ...]]:
         """The fields that a `Wake` adds to an `Open`."""
-        slept = max(self._left_after.pop(node, self._slot - 1) - self._opened[node], 0)
-        self._opened[node] = self._slot
+        slept = max(self._left_after.get(node, self._slot - 1) - self._opened[node], 0)
         holders = self._world.peers[node] & self._holders if node in self._holders else ()
         return slept, (*self._awake.intersection(self._world.mesh.neighbors[node]),), (*holders,)
 
     def close_slot(self, dones: Mapping[int, Done]) -> list[tuple[int, Frame]]:
         """Returns the hellos that sleepers have promised for this slot."""
-        slot, keys = self._slot, self._keys
+        self._closed = slot = self._slot
+        for node in self._awake:
+            self._opened[node] = slot
+            self._left_after.pop(node, None)
+        keys = self._keys
         hellos = [
             (n, Frame(QUEUES, 0, report_bytes(keys.compact, slot, n, (), (), self._stamp[n])))
             for n in np.flatnonzero((slot - self._due) % keys.hello_slots == 0).tolist()

@@ -41,6 +41,10 @@ class Incidents:
         self.recovery.begin(event, links, downed)
         self.event(event)
 
+    def notice(self, line: str) -> None:
+        for observer in self._observers:
+            observer.notice(line)
+
     def joined(self, slot: int, node: int, agent: str) -> None:
         self.recorder.add_rows("agents.csv", [(slot, self._mesh.ids[node], agent)])
         for observer in self._observers:

@@ -51,7 +51,7 @@ class Instruments:
     def close_slot(self, slot: int, conditions: Conditions, outcome: Outcome) -> None:
         """Book the packets, which the next slot depends on. `measure` does the rest."""
         mesh, _, rates, arrivals, states, _ = conditions
-        sent = outcome.claimed | outcome.received
+        sent = outcome.claimed
         rows, capacity = self._transmissions.record(slot, sent, mesh, rates)
         self._conflicts += outcome.conflicts
         self._transmissions.note_failures(outcome.failed)
@@ -168,13 +168,10 @@ class Instruments:
                 raise InvariantError(
                     f"slot {slot}: {self._ids[link[1]]!r} got other packets than sent"
                 )
-        ledger.move(slot, outcome.claimed | outcome.received, outcome.received)
-        for (source, target), packets in outcome.claimed.items():
-            if (source, target) not in outcome.received:
-                culprit = target if target in outcome.lost else source
-                self._recovery.blame(culprit, sum(p.count for p in packets))
-        for node in outcome.lost:
-            self.incidents.wipe(node)
+        if unreceived := outcome.claimed.keys() ^ outcome.received.keys():
+            source, target = (self._ids[end] for end in min(unreceived))
+            raise InvariantError(f"slot {slot}: {source!r} and {target!r} differ on what was sent")
+        ledger.move(slot, outcome.claimed, outcome.received)
         for node, packets in arrivals.items():
             ledger.arrive(node, packets, up=states[node] == "up")
             if states[node] != "up":

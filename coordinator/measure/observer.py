@@ -18,10 +18,19 @@ class Event(NamedTuple):
     slot: int
     event: str
     """A fault's action; `stop` or `rejoin` (unplanned); an agent's `give-up`; `enter`, `leave`."""
-    origin: Literal["scheduled", "churn", "command", "unplanned", "agent", "movement"]
+    origin: Literal["scheduled", "churn", "command", "unplanned", "recorded", "agent", "movement"]
     subject: str
     """The ids of the nodes concerned, separated by spaces."""
     detail: str = ""
+
+
+class Wait(NamedTuple):
+    """A slot has been held up for over a second."""
+
+    slot: int
+    nodes: list[str]
+    """The ids of those that it waits for."""
+    text: str
 
 
 @dataclass(frozen=True)
@@ -63,6 +72,12 @@ class Observer:
 
     def event(self, event: Event) -> None:
         """A fault struck, or the mesh reacted to one."""
+
+    def waiting(self, wait: Wait | None) -> None:
+        """The run waits for these nodes now or, with None, goes on."""
+
+    def notice(self, line: str) -> None:
+        """A node stays down, and the line says what would bring it up."""
 
     def slot(self, record: SlotRecord) -> None:
         """A slot closed. The `fast` engine has no such records."""

@@ -45,8 +45,6 @@ class Outcome:
     """By link, as its target told it. Packets have moved only if they are here."""
     hellos: list[tuple[int, Frame]] = field(default_factory=list)
     """Those that sleepers have promised for this slot."""
-    lost: list[int] = field(default_factory=list)
-    """The nodes whose agents were given up during the slot."""
     failed: list[tuple[int, int]] = field(default_factory=list)
     """The links whose packets did not get through. They are in neither table above."""
     conflicts: int = 0

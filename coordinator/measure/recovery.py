@@ -47,8 +47,6 @@ class _Case:
     links: set[tuple[int, int]]
     """The (listener, neighbor) pairs that this fault silenced, until the listener gives up."""
     before: float | None
-    mid_slot: bool
-    """It struck in the open slot, perhaps after all neighbors had heard the node's report."""
     lost: int = 0
     detected: int | None = None
     start: _Totals | None = None
@@ -94,7 +92,7 @@ class Recovery:
     ) -> None:
         """A fault silenced these (listener, neighbor) pairs, and maybe took a node down."""
         before = sum(self._recent) / len(self._recent) if self._recent else None
-        case = _Case(event, set(links), before, event.origin == "unplanned" and downed is not None)
+        case = _Case(event, set(links), before)
         self._cases.append(case)
         self._new.append(case)
         if downed is not None:
@@ -110,7 +108,7 @@ class Recovery:
         self._recent.append(delivered)
         if not (self._new or self._in_window or self._in_patience or self._noticed):
             return
-        self._start_cases(dones)
+        self._start_cases()
         last = self._now
         self._now = now = _Totals(
             last.slots + 1,
@@ -131,14 +129,9 @@ class Recovery:
                 case = self._noticed.pop()
                 case.settled = case.settled or now
 
-    def _start_cases(self, dones: Mapping[int, Done]) -> None:
+    def _start_cases(self) -> None:
         new, self._new = self._new, []
         for case in new:
-            listeners = (dones[node] for node, _ in case.links if node in dones)
-            if case.mid_slot and not any(done.settling for done in listeners):
-                case.mid_slot = False  # No neighbor has missed it yet, so it starts a slot later.
-                self._new.append(case)
-                continue
             case.start = self._now
             self._in_window.append(case)
             (self._in_patience if case.links else self._noticed).append(case)

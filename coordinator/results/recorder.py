@@ -13,7 +13,7 @@ import tomli_w
 from numpy.typing import ArrayLike
 
 from coordinator.results.figures import Counts, flow_results, summarize
-from coordinator.results.folder import Additions, Contents, Folder, Row, csv_bytes, csv_parts
+from coordinator.results.folder import Additions, Contents, Row, csv_bytes, csv_parts
 from coordinator.results.result import Result
 from coordinator.results.run_folder import RunFolder
 from coordinator.results.summary import FlowResult, Status, Summary
@@ -72,10 +72,12 @@ class Recorder:
         self._engine = engine
         self._waiting: defaultdict[str, bytearray] = defaultdict(bytearray)
         self._files: dict[str, Iterable[bytes]] = {}
-        self._copies: dict[str, object] = {}
+        self._copies = _copies(self.scenario)
         self._draft: Iterator[bool] | None = None
         if self.folder is not None:
-            self._store_input(self.folder)
+            self.folder.create("scenario.toml", self._scenario_toml())
+            for name, content in _inputs(self.scenario).items():
+                self.folder.create(name, content)
         control_columns = ControlRow._fields if world.has_costs else ()
         self.add_rows("slots.csv", [SlotRow._fields + control_columns])
         if self.tracing:
@@ -134,7 +136,7 @@ class Recorder:
         )
 
     def add_fault(self, fault: Fault) -> None:
-        """Write a commanded fault into the stored scenario, so that the run can be repeated."""
+        """Add a commanded or unplanned fault to the stored scenario, so that a repeat has it."""
         self._write_all()
         faults = [*self.scenario.faults, fault]
         self.scenario = self.scenario.replace({"faults": sorted(faults, key=lambda f: f.slot)})
@@ -169,34 +171,48 @@ class Recorder:
         while self._draft:
             self.write_some()
 
-    def _store_input(self, folder: Folder) -> None:
-        files = self.scenario.files()
-        for key, file in files:
-            suffix = "".join(file.suffixes[-2:]) if file.suffix.lower() == ".gz" else file.suffix
-            suffix = suffix if re.fullmatch(r"[A-Za-z0-9.]{0,20}", suffix) else ""
-            self._copies[key] = Path(f"input-{key.removesuffix('.file')}{suffix}")
-        graph = self.scenario.topology.graph
-        if graph is not None:
-            self._copies |= {"topology.graph": None, "topology.file": Path("input-topology.json")}
-        folder.create("scenario.toml", self._scenario_toml())
-        for key, file in files:
-            folder.create(str(self._copies[key]), file.read_bytes())
-        if graph is not None:
-            folder.create(str(self._copies["topology.file"]), graph.encode())
-
     def _stored_scenario(self) -> Scenario:
         return self.scenario.replace(self._copies)
 
     def _scenario_toml(self) -> bytes:
-        stored = self._stored_scenario()
-        if stored.control is not None:
-            stored = stored.replace({"control": stored.control.filled_in()})
-        keys = json.loads(stored.model_dump_json(exclude_none=True))
-        for *tables, key in (dotted.split(".") for dotted in replaced_by_radio(stored)):
-            (keys[tables[0]] if tables else keys).pop(key, None)
-        for key, _ in self._world.signals.unused if self._world.signals else ():
-            del keys["radio"][key]
-        return tomli_w.dumps(keys).encode()
+        return _scenario_toml(self._stored_scenario(), self._world)
+
+
+def input_files(world: World) -> dict[str, bytes]:
+    """By name: the scenario and all the files that it reads, as a run folder holds them."""
+    stored = world.scenario.replace(_copies(world.scenario))
+    return {"scenario.toml": _scenario_toml(stored, world)} | _inputs(world.scenario)
+
+
+def _copies(scenario: Scenario) -> dict[str, Path | None]:
+    """The keys that name input files, with the names of the copies."""
+    copies: dict[str, Path | None] = {}
+    for key, file in scenario.files():
+        suffix = "".join(file.suffixes[-2:]) if file.suffix.lower() == ".gz" else file.suffix
+        suffix = suffix if re.fullmatch(r"[A-Za-z0-9.]{0,20}", suffix) else ""
+        copies[key] = Path(f"input-{key.removesuffix('.file')}{suffix}")
+    if scenario.topology.graph is not None:
+        copies |= {"topology.graph": None, "topology.file": Path("input-topology.json")}
+    return copies
+
+
+def _inputs(scenario: Scenario) -> dict[str, bytes]:
+    copies = _copies(scenario)
+    inputs = {str(copies[key]): file.read_bytes() for key, file in scenario.files()}
+    if scenario.topology.graph is not None:
+        inputs[str(copies["topology.file"])] = scenario.topology.graph.encode()
+    return inputs
+
+
+def _scenario_toml(stored: Scenario, world: World) -> bytes:
+    if stored.control is not None:
+        stored = stored.replace({"control": stored.control.filled_in()})
+    keys = json.loads(stored.model_dump_json(exclude_none=True))
+    for *tables, key in (dotted.split(".") for dotted in replaced_by_radio(stored)):
+        (keys[tables[0]] if tables else keys).pop(key, None)
+    for key, _ in world.signals.unused if world.signals else ():
+        del keys["radio"][key]
+    return tomli_w.dumps(keys).encode()
 
 
 def _drafting(

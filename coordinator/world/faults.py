@@ -1,7 +1,7 @@
-"""Planned faults: which are allowed when, and which are due in a slot."""
+"""The faults of a scenario: which are allowed when, and which are due in a slot."""
 
-from collections import deque
-from collections.abc import Iterable, Iterator
+from bisect import insort
+from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
@@ -14,9 +14,10 @@ from coordinator.world.settings.fault import Action, Fault
 from coordinator.world.world import World
 
 NodeState = Literal["up", "paused", "dead"]
-Origin = Literal["scheduled", "churn", "command"]
+Origin = Literal["scheduled", "churn", "command", "unplanned", "recorded"]
+"""An unplanned fault is `recorded` in each repeat of its run."""
 
-_TRANSITIONS: dict[tuple[NodeState, Action], NodeState] = {
+_TRANSITIONS: dict[tuple[NodeState, str], NodeState] = {
     ("up", "kill"): "dead",
     ("paused", "kill"): "dead",
     ("dead", "restart"): "up",
@@ -26,10 +27,13 @@ _TRANSITIONS: dict[tuple[NodeState, Action], NodeState] = {
 
 
 class Damage:
-    """The state into which planned faults have put the mesh."""
+    """The state into which faults have put the mesh."""
 
     def __init__(self, world: World) -> None:
         self.states: list[NodeState] = ["up"] * world.mesh.nodes
+        """As planned."""
+        self.gone: set[int] = set()
+        """The nodes that an unplanned fault keeps down, whatever is planned for them."""
         self._mesh = world.mesh
         self._absent = world.absent
         self._links_are_fixed = world.motion is None
@@ -44,6 +48,12 @@ class Damage:
                     raise InputError(f"node {name!r} {self._absent[name]}")
                 raise InputError(f"the mesh has no node {name!r}{suggest(name, self._mesh.ids)}")
         nodes = [self._mesh.index[name] for name in fault.names]
+        if fault.unplanned:
+            if fault.action == "rejoin":
+                self.gone.discard(nodes[0])
+            else:
+                self.gone.add(nodes[0])
+            return
         if fault.node is not None:
             state = self.states[nodes[0]]
             if (state, fault.action) not in _TRANSITIONS:
@@ -86,11 +96,6 @@ class Damage:
         self._down ^= {(low, high)}
 
 
-def _in_order(faults: Iterable[Fault]) -> list[Fault]:
-    """By slot and, within a slot, as they were written."""
-    return sorted(faults, key=lambda fault: fault.slot)
-
-
 def check_faults(world: World) -> None:
     scenario, damage = world.scenario, Damage(world)
     for number, fault in sorted(enumerate(scenario.faults, 1), key=lambda pair: pair[1].slot):
@@ -113,29 +118,49 @@ class Schedule:
         self.damage = Damage(world)
         self._world = world
         self._mesh = world.mesh
-        self._past: list[Fault] = []
-        self._future = deque(_in_order(world.scenario.faults))
+        self._faults: list[tuple[Fault, Origin]] = [
+            (fault, "recorded" if fault.unplanned else "scheduled")
+            for fault in sorted(world.scenario.faults, key=lambda fault: fault.slot)
+        ]
+        """By slot and, within a slot, as they were written or commanded."""
+        self._taken = 0
+        """How many of those have been applied."""
         self._churn, self._period = world.scenario.churn, world.scenario.period
         self._rng = Stream.CHURN.of(world.scenario.seed)
         self._spared: set[str] = set()
         self._draws, self._drawn_from = np.empty((0, world.mesh.nodes)), 0
 
     def due(self, slot: int) -> Iterator[tuple[Fault, Origin]]:
-        """Apply the scenario's faults for this slot, one by one."""
-        while self._future and self._future[0].slot == slot:
-            yield from self._take(self._future.popleft(), "scheduled")
+        """Apply the faults up to this slot, one by one."""
+        while self._taken < len(self._faults) and self._faults[self._taken][0].slot <= slot:
+            self._taken += 1
+            yield from self._take(*self._faults[self._taken - 1])
 
-    def command(self, faults: list[Fault]) -> Iterator[tuple[Fault, Origin]]:
-        """Apply faults after those of `due`. Raises `InputError` at once if they do not fit."""
-        trial = Damage(self._world)
-        for fault in self._past + faults:
-            trial.apply(fault)
-        for fault in self._future:
+    def is_due(self, fault: Fault) -> bool:
+        """Whether another fault for the same node waits to be applied by that slot."""
+        coming = (one for one, _ in self._faults[self._taken :] if one.slot <= fault.slot)
+        return any(one.node == fault.node for one in coming)
+
+    def command(self, fault: Fault) -> list[Fault]:
+        """Add a fault, for `due` to apply. Raises `InputError` if it does not fit.
+
+        Returns the faults that the stored scenario needs for it.
+        """
+        added: list[tuple[Fault, Origin]] = [(fault, "command")]
+        if fault.action == "restart" and self.churned(fault.names[0]) and not self.is_due(fault):
+            # The stored scenario must be valid without the death that churn has drawn.
+            added.insert(0, (Fault(slot=fault.slot, action="kill", node=fault.node), "churn"))
+        faults, trial = self._faults.copy(), Damage(self._world)
+        for entry in added:
+            insort(faults, entry, lo=self._taken, key=lambda one: one[0].slot)
+        for one, _ in faults:
             try:
-                trial.apply(fault)
+                trial.apply(one)
             except InputError as error:
-                raise InputError(f"it would clash with a scheduled fault: {error}") from None
-        return (step for fault in faults for step in self._take(fault, "command"))
+                clash = "" if one is fault else "it would clash with a scheduled fault: "
+                raise InputError(f"{clash}{error}") from None
+        self._faults = faults
+        return [one for one, _ in added]
 
     def churn(self, slot: int) -> Iterator[tuple[Fault, Origin]]:
         """Apply the kills and restarts that churn draws, after all other faults of this slot."""
@@ -147,7 +172,8 @@ class Schedule:
 
     def quiet_until(self, slot: int, stop: int) -> int:
         """The first slot after this one in which a fault is due or drawn, or else `stop`."""
-        stop = min(stop, self._future[0].slot) if self._future else stop
+        if self._taken < len(self._faults):
+            stop = min(stop, self._faults[self._taken][0].slot)
         first = slot // self._period + 1
         if self._churn is None or first * self._period >= stop:
             return stop
@@ -172,14 +198,13 @@ class Schedule:
         return node is not None and name not in self._spared and self.damage.states[node] == "dead"
 
     def _take(self, fault: Fault, origin: Origin) -> Iterator[tuple[Fault, Origin]]:
-        if fault.node is not None:
+        if fault.node is not None and not fault.unplanned:
             if self.churned(fault.node):
                 yield (
                     self._apply(Fault(slot=fault.slot, action="restart", node=fault.node)),
                     "churn",
                 )
             self._spared.add(fault.node)
-        self._past.append(fault)
         yield self._apply(fault), origin
 
     def _apply(self, fault: Fault) -> Fault:

@@ -36,7 +36,7 @@ from node_agent.protocol.messages import (
     PeerMessage,
 )
 from node_agent.protocol.orders import Open, Wake
-from node_agent.protocol.replies import Done, Frame, PeerLostAck
+from node_agent.protocol.replies import Done, Frame
 from node_agent.protocol.sizes import report_bytes
 from node_agent.scheduling import Contest
 from node_agent.slot import Slot
@@ -107,18 +107,6 @@ class SlotDriver:
             if self._roll_call.hear(message, size):
                 self._advance()
 
-    def lose(self, peer: int) -> None:
-        """Stop waiting for a peer that fell silent in mid-slot."""
-        self._absent.add(peer)
-        self._roll_call.forget(peer)
-        contest, is_rival = self._contest, peer in self._unanswered or peer in self._bids
-        if contest is not None and self._state in (BIDDING, DECIDING) and is_rival:
-            contest.give_up()
-            self._unanswered.clear()
-            self._state = CLOSING
-        self._advance()
-        self._outbox.tell_coordinator(PeerLostAck())
-
     def end(self, failed: Collection[tuple[int, int]]) -> None:
         """The slot is over. The transmissions on these links did not get through."""
         self._contest = None  # It refers back to us, which would leave both to the collector.
@@ -169,8 +157,7 @@ class SlotDriver:
             bid = Bid(self.number, self._agent.node, contest.bid, channels)
             self._outbox.broadcast(BIDS if self._bids_on_air else LOCKSTEP, bid, asked)
         for message in self._early:
-            if message.sender not in self._absent:
-                self._contend(message)
+            self._contend(message)
 
     def _contend(self, message: Bid | Decision) -> None:
         rival = message.sender
@@ -185,10 +172,10 @@ class SlotDriver:
         else:
             self._outbox.answer(rival, NoBid(self.number, self._agent.node))
 
-    def _announce(self, decision: Decision, waiting: Collection[int] | None) -> None:
+    def _announce(self, decision: Decision, waiting: Collection[int]) -> None:
         # A rival whose bid the core has not heard may wait all the same.
-        if waiting is None or self._lost_bids:
-            waiting = {*self._bids, *self._unanswered} - self._absent
+        if self._lost_bids:
+            waiting = {*self._bids, *self._unanswered}
         if waiting:
             self._outbox.broadcast(DECISIONS if self._bids_on_air else LOCKSTEP, decision, waiting)
 

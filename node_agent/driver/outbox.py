@@ -1,12 +1,13 @@
 """Where an agent puts its frames, and the count of them."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Protocol
 
 from msgspec.structs import replace
 
 from node_agent.protocol.broadcasts import Broadcasts
-from node_agent.protocol.messages import KINDS, Data, Packets, PeerMessage
+from node_agent.protocol.messages import KINDS, Data, Packets, PeerMessage, Record
 from node_agent.protocol.orders import GotThrough, Heard
 from node_agent.protocol.replies import Receipt, Reply
 from node_agent.protocol.wire import decode_broadcasts, encode
@@ -32,6 +33,8 @@ class Contents(Protocol):
 
     def hold(self, data: Data) -> None: ...
 
+    def undo(self, arrivals: Iterable[Packets]) -> None: ...
+
     def deliver(self, order: GotThrough) -> None: ...
 
     def meet(self, neighbors: Collection[int]) -> None: ...
@@ -53,7 +56,7 @@ class Outbox:
         self._send = carrier.send
         self._tally = [0] * (2 * len(KINDS))
 
-    def broadcast(self, kind: int, message: PeerMessage, peers: Collection[int]) -> int:
+    def broadcast(self, kind: int, message: Record, peers: Collection[int]) -> int:
         """Send one control message to several peers, and count it. Returns its size."""
         frame = encode(message)
         self._send(peers, frame)
@@ -92,6 +95,17 @@ class Outbox:
     def count(self, kind: int, messages: int, size: int) -> None:
         self._tally[2 * kind] += messages
         self._tally[2 * kind + 1] += messages * size
+
+    @contextmanager
+    def muted(self) -> Iterator[None]:
+        """For a node that goes through its past again. Afterwards the tally starts from zero."""
+        kept = self._send, self.contents, self.dropped
+        self._send, self.contents = lambda peers, frame: None, None
+        try:
+            yield
+        finally:
+            self.take_counts()
+            self._send, self.contents, self.dropped = kept
 
     def take_counts(self) -> tuple[list[int], int]:
         """The tally and the number of dropped frames, since the last call."""

@@ -22,9 +22,6 @@ class RollCall(Protocol):
     def hear(self, message: PeerMessage, size: int) -> bool:
         """Returns whether nobody is awaited any more."""
 
-    def forget(self, peer: int) -> None:
-        """That peer was lost in mid-slot."""
-
     def reports(self) -> Mapping[int, Report]:
         """Those of this slot that were not lost. Called once, when nobody is awaited."""
 
@@ -83,10 +80,6 @@ class AllAwake:
         if idle:
             self._idle.append(sender)
         return not self.awaited
-
-    def forget(self, peer: int) -> None:
-        self.awaited.discard(peer)
-        self._reports = {n: report for n, report in self._reports.items() if n != peer}
 
     def reports(self) -> Mapping[int, Report]:
         return self._reports

@@ -37,9 +37,6 @@ class SilentSleeper:
     def hear(self, message: PeerMessage, size: int) -> bool:
         return False
 
-    def forget(self, peer: int) -> None:
-        self._neighbors.discard(peer)
-
     def reports(self) -> Mapping[int, Report]:
         return {}
 

@@ -56,7 +56,6 @@ class Sleeper:
         self._order = Wake(-2, [], [], [], [], {})
         self._present: set[int] = set()
         """The neighbors that can be heard. The coordinator wakes a node when they change."""
-        self._lost: set[int] = set()
         self._received: list[Data] = []
 
     def hear_asleep(self, message: PeerMessage) -> bool:
@@ -66,9 +65,7 @@ class Sleeper:
             return False
         if sender not in self._promises.around.neighbors:
             return False  # If it has just come into range, this slot will be opened here.
-        if sender in self._lost:
-            pass
-        elif type(message) is Promise:
+        if type(message) is Promise:
             self._promises.note(message)
             self._outbox.answer(sender, PromiseAck(message.slot, self._agent.node))
         elif type(message) is Data:
@@ -96,7 +93,7 @@ class Sleeper:
             or last.slot < 0
         )
         promises.keep_for(around)
-        self._order, self._present, self._lost = order, present, set()
+        self._order, self._present = order, present
         self.listeners, self.unacknowledged = present.intersection(order.awake), set()
         self.awaited = present.intersection(order.speakers or ())
         return received
@@ -135,14 +132,9 @@ class Sleeper:
             self._promises.stamps[sender] = message.stamp
         return not self.awaited
 
-    def forget(self, peer: int) -> None:
-        self.awaited.discard(peer)
-        self.unacknowledged.discard(peer)
-        self._lost.add(peer)
-
     def reports(self) -> Mapping[int, Report]:
         slot = self._order.slot
-        heard = self._promises.last_heard(self._present - self._lost, slot, slot)
+        heard = self._promises.last_heard(self._present, slot, slot)
         return {neighbor: report for neighbor, (_, report) in heard.items()}
 
     def may_bid(self, rivals: frozenset[int]) -> set[int]:

@@ -13,8 +13,7 @@ _READ_EVERY_S = 0.004
 
 
 class Poller:
-    def __init__(self, transport: Transport) -> None:
-        self._transport = transport
+    def __init__(self) -> None:
         self._programs: Programs | None = None
 
     def attach(self, welcome: Welcome) -> Programs | None:
@@ -25,14 +24,13 @@ class Poller:
             self._programs = Programs(welcome.ip, welcome.node, welcome.buffer)
         return self._programs
 
-    def deliver(self, dispatcher: Dispatcher) -> None:
+    def deliver(self, transport: Transport, dispatcher: Dispatcher) -> None:
         """As `Transport.deliver`, and to the programs too."""
-        router, read_at = self._transport.router, 0.0
+        router, read_at = transport.router, 0.0
         signal = router.socket.fileno()
         while True:
             while router.has_frames():
-                self._transport.deliver(dispatcher, once=True)
-                if dispatcher.stopped:
+                if transport.deliver(dispatcher, once=True):
                     return
             programs, wait_s, watched = self._programs, None, select.poll()
             watched.register(signal, select.POLLIN)

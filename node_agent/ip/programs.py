@@ -111,6 +111,12 @@ class Programs:
     def hold(self, data: Data) -> None:
         self._unconfirmed = [one for one in self._unconfirmed if one.slot == data.slot] + [data]
 
+    def undo(self, arrivals: Iterable[Packets]) -> None:
+        """The open slot will be opened again. These are its arrivals, as `fill` returned them."""
+        self._unconfirmed = []
+        for packets in reversed(list(arrivals)):
+            self._waiting[packets.destination, packets.urgent][:0] = packets.datagrams or ()
+
     def deliver(self, order: GotThrough) -> None:
         for data in self._unconfirmed:
             if (data.slot, data.sender) == (order.slot, order.sender):

@@ -6,17 +6,27 @@ import signal
 import socket
 import sys
 import time
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
 
-from node_agent.process.loop import ENDING, serve
+from node_agent.process import container
+from node_agent.process.loop import ENDING, CutOff, Ending, Player
 from node_agent.sockets import endpoints
 from node_agent.sockets.security import AccessError, Key
 from node_agent.sockets.transport import Transport
 from node_agent.sockets.zmq_socket import raise_file_limit
 
+OFFLINE_S = 300
+"""For how long an agent whose network was taken away waits for it to come back."""
+_RETRY_S = 0.3
 _EXAMPLES = """examples:
   bpmesh-agent --coordinator tcp://127.0.0.1:5550
   bpmesh-agent --coordinator tcp://mesh-host:5550 --key mesh.key
 """
+
+
+T = TypeVar("T")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -35,44 +45,101 @@ def _parser() -> argparse.ArgumentParser:
     add("--trust", action="store_true", help="run the code of a policy that the coordinator sends")
     add("--tun", action="store_true", help="in a container: carry IP, and add names to /etc/hosts")
     add("--name", help="what the coordinator calls this agent (default: HOST:PID)")
+    add("--node", metavar="ID", help="play this node, and no other (default: any)")
+    add("--container", action="store_true", help=argparse.SUPPRESS)
     add("--wait", type=float, default=60, metavar="S", help="for the coordinator (default: 60)")
     return parser
 
 
-def _find(coordinator: str, wait_s: float) -> tuple[str, str]:
-    """The coordinator's resolved endpoint, and one beside it or facing it, to listen on."""
-    if coordinator.startswith("ipc://"):
-        return coordinator, f"{coordinator}.{os.getpid()}"
-    deadline = time.monotonic() + wait_s
-    while True:
-        try:
-            resolved = endpoints.resolve(coordinator)
-            return resolved, endpoints.facing(resolved)
-        except OSError as error:
-            if time.monotonic() > deadline:
-                raise AccessError(f"{coordinator}: cannot reach that host: {error}") from None
-            time.sleep(0.5)  # A container's name resolves only once it runs.
+def _say(line: str) -> None:
+    """Node ids are users' text, and must not reach a terminal as escape sequences."""
+    plain = "".join(char if char.isprintable() else repr(char)[1:-1] for char in line)
+    print(f"bpmesh-agent: {plain}", file=sys.stderr, flush=True)
 
 
-def _connect(options: argparse.Namespace) -> tuple[Transport, str]:
-    """Also returns the endpoint to advertise."""
-    key = Key(options.key) if options.key else None
+def _check_endpoints(options: argparse.Namespace) -> None:
     for endpoint in filter(None, (options.coordinator, options.listen, options.advertise)):
-        endpoints.check_exposure(endpoint, key is not None or options.private_network)
+        endpoints.check_exposure(endpoint, bool(options.key) or options.private_network)
     if options.advertise and options.advertise.endswith(":*"):
         raise AccessError(f"{options.advertise}: peers need a port: give one, also in --listen")
     if options.listen and not options.advertise and endpoints.is_wildcard(options.listen):
         raise AccessError(f"{options.listen}: peers cannot connect to a wildcard: give --advertise")
-    coordinator, listen = _find(options.coordinator, options.wait)
-    signal.pthread_sigmask(signal.SIG_BLOCK, ENDING)  # Until `serve` can remove the socket's file.
+
+
+def _find(options: argparse.Namespace) -> str:
+    """The coordinator's resolved endpoint. A container's name resolves only once it runs."""
+
+    def resolve() -> str:
+        _own_endpoint(options, resolved := endpoints.resolve(options.coordinator))
+        return resolved
+
+    try:
+        return _keep_trying(resolve, options.wait, OSError)
+    except OSError as error:
+        raise AccessError(f"{options.coordinator}: cannot reach that host: {error}") from None
+
+
+def _own_endpoint(options: argparse.Namespace, coordinator: str) -> str:
+    """Where to listen by default. Raises `OSError` while this host has no network to the mesh."""
+    if coordinator.startswith("tcp://"):
+        return endpoints.facing(coordinator)
+    return container.mesh_endpoint() if options.container else f"{coordinator}.{os.getpid()}"
+
+
+def _connect(
+    options: argparse.Namespace, coordinator: str, key: Key | None
+) -> tuple[Transport, str]:
+    """Also returns the endpoint to advertise."""
+    listen = _own_endpoint(options, coordinator)
     # Debian resolves a host's own name to 127.0.1.1, which tells nothing of how others reach it.
     own_name = endpoints.is_local(coordinator) and not endpoints.is_local(options.coordinator)
-    if own_name and key is not None and not (options.listen or options.advertise):
-        transport = Transport(coordinator, endpoints.everywhere(), key)
+    is_beside = own_name and key is not None and not (options.listen or options.advertise)
+    listen = endpoints.everywhere() if is_beside else options.listen or listen
+    signal.pthread_sigmask(signal.SIG_BLOCK, ENDING)  # Until `play` can remove the socket's file.
+    try:
+        transport = Transport(coordinator, listen, key)
+    except AccessError:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING)
+        raise
+    if is_beside:
         _, port = endpoints.split_tcp(transport.router.endpoint)
         return transport, endpoints.BESIDE_COORDINATOR + port
-    transport = Transport(coordinator, options.listen or listen, key)
     return transport, options.advertise or transport.router.endpoint
+
+
+def _keep_trying(attempt: Callable[[], T], seconds: float, *errors: type[Exception]) -> T:
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            return attempt()
+        except errors:
+            if time.monotonic() > deadline:
+                raise
+        time.sleep(_RETRY_S)
+
+
+def _serve(options: argparse.Namespace) -> None:
+    """Play until the run ends. After a cut, the agent comes back from whatever address it has."""
+
+    def on_node(node: str | None) -> None:
+        _say("cut off from the mesh; trying to rejoin" if node is None else f"plays node {node}")
+        if options.container:
+            container.note_health(node)
+
+    name = (options.name or f"{socket.gethostname()}:{os.getpid()}")[:256]
+    player = Player(name, options.wait, options.trust, options.tun, options.node, on_node)
+    key = Key(options.key) if options.key else None
+    _check_endpoints(options)
+    connect = partial(_connect, options, _find(options), key)
+    connection = connect()
+    while True:
+        try:
+            return player.play(*connection)
+        except CutOff:
+            try:
+                connection = _keep_trying(connect, OFFLINE_S, OSError, AccessError)
+            except (OSError, AccessError) as error:
+                raise Ending(f"no network to the mesh for {OFFLINE_S} s: {error}") from None
 
 
 def main() -> None:
@@ -82,9 +149,9 @@ def main() -> None:
         signal.signal(number, lambda number, _: sys.exit(128 + number))
     raise_file_limit()
     try:
-        transport, endpoint = _connect(options)
-    except AccessError as error:
-        print(f"bpmesh-agent: {error}", file=sys.stderr)
-        sys.exit(2)
-    name = (options.name or f"{socket.gethostname()}:{os.getpid()}")[:256]
-    sys.exit(serve(transport, name, endpoint, options.wait, options.trust, options.tun))
+        _serve(options)
+    except (AccessError, Ending) as error:
+        _say(str(error))
+        sys.exit(error.status if isinstance(error, Ending) else 2)
+    if options.container:
+        container.outlast(options.coordinator)

@@ -21,7 +21,7 @@ from functools import partial
 from typing import TextIO
 
 from node_agent.process import cpu_scheduling
-from node_agent.process.loop import serve
+from node_agent.process.loop import CutOff, Ending, Player
 from node_agent.routing.policy import Policy
 from node_agent.sockets.transport import Transport
 from node_agent.sockets.zmq_socket import raise_file_limit
@@ -52,7 +52,11 @@ def _become_agent(folder: str) -> int:
     endpoint = f"ipc://{folder}/{name}"
     transport = Transport(f"ipc://{folder}/coordinator", endpoint, None)
     cpu_scheduling.queue_last()
-    return serve(transport, name, endpoint, _WAIT_S, trusting=True, ip="ip" in sys.argv[2:])
+    try:
+        Player(name, _WAIT_S, trusting=True, ip="ip" in sys.argv[2:]).play(transport, endpoint)
+    except (CutOff, Ending):
+        return 1
+    return 0
 
 
 def _start(folder: str, children: set[int]) -> str:

@@ -8,7 +8,6 @@ Fate = Literal[
     "won",
     "too-deep",  # It won, but later than `control.rounds` allows.
     "beaten",
-    "gave-up",  # A rival fell silent in mid-slot.
     "no-bid",  # Its radio bid for other links.
     "sat-out",
     "no-offer",

@@ -177,7 +177,8 @@ PeerMessage = (
 
 
 class Knock(Record, frozen=True, tag=7):
-    """To each peer, upon a probe. It belongs to no slot."""
+    """To each peer, upon a `Rewind` of this number. It belongs to no slot."""
 
     sender: Natural
     receiver: Natural
+    number: Natural

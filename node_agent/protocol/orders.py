@@ -15,6 +15,8 @@ from node_agent.protocol.rule_names import (
 
 LEAST_BYTES = 20
 """An IPv4 header. No packet of a program counts as shorter."""
+SET_UP = -1
+"""In the place of a slot, it stands for all the rounds before slot 0."""
 
 
 class Link(Record, frozen=True, omit_defaults=True):
@@ -148,25 +150,33 @@ class Wake(Open, frozen=True, tag=22):
     """The peers that hold packets, and so may bid."""
 
 
-class PeerLost(Record, frozen=True, tag=18):
-    """No further message will come from `peer` in the open slot."""
+class Rewind(Record, frozen=True, tag=18):
+    """Undo a slot, and trade knocks with these peers. The agent then answers `Ready`.
 
-    peer: Natural
+    One without a slot follows each welcome, so that the coordinator knows when that has arrived.
+    """
+
+    number: Natural
+    slot: int | None
+    peers: frozenset[Natural]
+    addresses: dict[Natural, str | None]
+    """As in `Open`."""
 
 
 class Ping(Record, frozen=True, tag=19):
-    """The agent answers with its registration."""
+    """The agent answers with a `Pong`. Neither is metered, as their number depends on the load."""
 
 
 class Stop(Record, frozen=True, tag=20):
-    """The run is over."""
+    """The run is over or, if there is a reason, has no use for this agent."""
+
+    reason: str = ""
 
 
-class Probe(Record, frozen=True, tag=21):
-    """Knock at these peers' endpoints, in the name of `node`."""
+class Assigned(Record, frozen=True, tag=21):
+    """The id of the agent's node, for its own log."""
 
-    node: Natural
-    addresses: dict[Natural, str]
+    node: str
 
 
 class GotThrough(Record, frozen=True, tag=23):
@@ -191,4 +201,4 @@ class Heard(Record, frozen=True, tag=25):
     hearers: list[Natural]
 
 
-Order = Welcome | Open | Wake | PeerLost | Ping | Stop | Probe | GotThrough | Moved | Heard | Ask
+Order = Welcome | Open | Wake | Rewind | Ping | Stop | Assigned | GotThrough | Moved | Heard | Ask

@@ -9,12 +9,16 @@ from node_agent.protocol.messages import KINDS, LOCKSTEP, Natural, Packets, Posi
 
 
 class Registration(Record, frozen=True, tag=32):
-    """Sent at start and whenever the agent is idle, so that one that was given up rejoins."""
+    """The first message on each connection to the coordinator."""
 
     name: Annotated[str, Meta(max_length=256)]
     endpoint: Annotated[str, Meta(max_length=512)]
     token: Natural
     """Tells this process from an earlier one of the same name."""
+    node: str | None = None
+    """The id of the only node that it will play."""
+    age_s: Annotated[float, Meta(ge=0)] = 0.0
+    """For how long the process has run."""
 
 
 class Frame(Record, frozen=True, omit_defaults=True):
@@ -72,19 +76,25 @@ class Receipt(Record, frozen=True, tag=34):
     packets: list[Packets]
 
 
-class PeerLostAck(Record, frozen=True, tag=35):
-    """No receipt for the lost peer's data will follow."""
+class Ready(Record, frozen=True, tag=35):
+    """The `Rewind` of this number is done. Nothing of what came before it will follow."""
+
+    number: Natural
 
 
 class Crash(Record, frozen=True, tag=36):
     traceback: str
 
 
-class Reached(Record, frozen=True, tag=37):
-    """A knock has arrived, though perhaps at another agent than the `receiver` that it names."""
+class Pong(Record, frozen=True, tag=37):
+    progress: Natural
+    """It changes with each frame that the agent takes in."""
+    unheard: list[Natural]
+    """The peers whose knocks it waits for."""
 
-    sender: Natural
-    receiver: Natural
+
+class Offline(Record, frozen=True, tag=44):
+    """The address at which the agent's peers reached it is gone."""
 
 
 class Refusal(Record, frozen=True, tag=38):
@@ -125,9 +135,10 @@ Reply = (
     Registration
     | Done
     | Receipt
-    | PeerLostAck
+    | Ready
     | Crash
-    | Reached
+    | Pong
+    | Offline
     | Refusal
     | PolicyFailure
     | Waiting

@@ -9,7 +9,7 @@ from node_agent.protocol.messages import Knock, PeerMessage, Record
 from node_agent.protocol.orders import Order
 from node_agent.protocol.replies import Reply
 
-VERSION = 3
+VERSION = 4
 MAX_FRAME = 4 << 20
 """A longer frame is counted and dropped."""
 MAX_BUFFERED = 64 << 20

@@ -9,8 +9,8 @@ from node_agent.protocol.orders import Link
 from node_agent.protocol.replies import Frame
 from node_agent.routing.selection import Offer
 
-Announce = Callable[[Decision, Collection[int] | None], None]
-"""Takes a decision, and the rivals that are known to wait for it; None if any may."""
+Announce = Callable[[Decision, Collection[int]], None]
+"""Takes a decision, and the rivals that are known to wait for it."""
 
 
 class Contest(Protocol):
@@ -29,9 +29,6 @@ class Contest(Protocol):
 
     def hear_decision(self, decision: Decision) -> None:
         """It may come before the bids."""
-
-    def give_up(self) -> None:
-        """A rival fell silent, and may have sent: the undecided links lose."""
 
     def on_air(self) -> tuple[list[Frame], int]:
         """Once it is decided: the frames that a radio would have sent, and `Done.depth`."""

@@ -69,9 +69,6 @@ class Csma:
             self._sends[decision.sender, target] = target == decision.won
         self._decide()
 
-    def give_up(self) -> None:
-        self._close(False, None)
-
     def on_air(self) -> tuple[list[Frame], int]:
         return [], 0
 
@@ -80,8 +77,7 @@ class Csma:
             return "no-bid", (self._node, self._link.target)
         if self.winners:
             return "won", None
-        sensed = min(filter(self._sends.get, self._earlier or ()), default=None)
-        return "beaten" if sensed else "gave-up", sensed
+        return "beaten", min(filter(self._sends.get, self._earlier or ()))
 
     def _decide(self) -> None:
         if self._earlier is not None and not self.decided:
@@ -90,7 +86,7 @@ class Csma:
                 waiting = {link[0] for link in self._later if link not in self._sends}
                 self._close(True not in heard, waiting)
 
-    def _close(self, sends: bool, waiting: set[int] | None) -> None:
+    def _close(self, sends: bool, waiting: set[int]) -> None:
         target = self._link.target
         self.decided, self.winners = True, [target] * sends
         won = target if sends else None

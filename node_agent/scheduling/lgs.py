@@ -89,11 +89,6 @@ class Lgs:
         if self._open:
             self._decide()
 
-    def give_up(self) -> None:
-        lost = {target: 1 for target in self.bid if target not in self._own}
-        self._open, self.decided = [], True
-        self._announce(Decision(self._slot, self._node, None, lost), None)
-
     def on_air(self) -> tuple[list[Frame], int]:
         keys, own, opening = self._keys, self._own, (self._keys.compact, self._slot, self._node)
         size = bid_bytes(*opening, self.bid, self.bid.values())
@@ -122,8 +117,6 @@ class Lgs:
     def verdict(self, target: int) -> Verdict:
         if target not in self.bid:
             return "no-bid", (self._node, next(iter(self.bid)))
-        if target not in self._own:
-            return "gave-up", None
         if target == self._won:
             return "won" if self.winners else "too-deep", None
         own, zone = (-self.bid[target], self._node, target), self._links[target].zone

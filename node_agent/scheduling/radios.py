@@ -49,12 +49,6 @@ class ByRadio:
             contest.hear_decision(decision)
         self._sum_up()
 
-    def give_up(self) -> None:
-        for *_, contest in self._contests:
-            if not contest.decided:
-                contest.give_up()
-        self._sum_up()
-
     def on_air(self) -> tuple[list[Frame], int]:
         frames, deepest = [], 0
         for _, radio, contest in self._contests:

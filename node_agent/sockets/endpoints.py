@@ -1,5 +1,6 @@
 """Endpoints: their form, who can reach them, and the addresses behind host names."""
 
+import errno
 import ipaddress
 import socket
 from typing import Any
@@ -73,6 +74,20 @@ def facing(endpoint: str) -> str:
     with socket.socket(family, kind) as probe:
         probe.connect(address)  # Only chooses a route: nothing is sent.
         return join_tcp(_numeric(probe.getsockname()), "*")
+
+
+def is_assigned(endpoint: str) -> bool:
+    """Whether this host still has the address of an endpoint that was bound."""
+    if is_local(endpoint) or is_wildcard(endpoint):
+        return True
+    host, _ = split_tcp(endpoint)
+    try:
+        family, kind, _, _, address = socket.getaddrinfo(host, 0, type=socket.SOCK_DGRAM)[0]
+        with socket.socket(family, kind) as probe:
+            probe.bind(address)
+    except OSError as error:
+        return error.errno != errno.EADDRNOTAVAIL
+    return True
 
 
 def everywhere() -> str:

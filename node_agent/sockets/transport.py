@@ -10,7 +10,7 @@ import zmq
 
 from node_agent.driver.dispatcher import Dispatcher
 from node_agent.driver.outbox import COORDINATOR
-from node_agent.sockets.endpoints import BESIDE_COORDINATOR, resolve
+from node_agent.sockets.endpoints import BESIDE_COORDINATOR, is_assigned, resolve
 from node_agent.sockets.security import AccessError, Key
 from node_agent.sockets.zmq_socket import MORE, Router, receive_part, send_part
 
@@ -32,9 +32,10 @@ class Transport:
         "_endpoints",
         "_events",
         "_familiar",
-        "_lost_at",
         "_socket",
-        "ever_connected",
+        "has_connected",
+        "is_lost",
+        "made_at",
         "refused",
         "router",
     )
@@ -42,11 +43,11 @@ class Transport:
     def __init__(self, coordinator: str, listen: str, key: Key | None) -> None:
         """The coordinator's endpoint must be resolved: ZeroMQ's events tell it by its address."""
         self.router = Router(listen, key, {zmq.RCVTIMEO: IDLE_MS})
-        self.ever_connected = False
-        self.refused = False
+        self.made_at = time.monotonic()
+        self.has_connected = self.is_lost = self.refused = False
+        """What has become of the connection to the coordinator, as of the last `read_events`."""
         self._socket = self.router.socket
         self._coordinator = coordinator.encode()
-        self._lost_at: float | None = time.monotonic()
         self._endpoints = {COORDINATOR: coordinator}
         self._connections: dict[int, bytes] = {}
         """By peer. A connection is made when it is first needed."""
@@ -78,25 +79,27 @@ class Transport:
             else:
                 send_part(socket, frame)
 
-    def deliver(self, dispatcher: Dispatcher, once: bool = False) -> None:
-        """Hand frames to the dispatcher until it stops, or until none has come for `IDLE_MS`."""
+    def deliver(self, dispatcher: Dispatcher, once: bool = False) -> bool:
+        """Hand frames to the dispatcher until none has come for `IDLE_MS`.
+
+        Returns True, and sooner, after an order that concerns the agent's process.
+        """
         socket, familiar, coordinator = self._socket, self._familiar, self._coordinator_connection
         from_peer = dispatcher.from_peer
         while True:
             try:
                 connection = receive_part(socket)
             except zmq.Again:
-                return
+                return False
             if connection == coordinator:
-                dispatcher.from_coordinator(receive_part(socket))
-                if dispatcher.stopped:
-                    return
+                if dispatcher.from_coordinator(receive_part(socket)):
+                    return True
             elif connection in familiar:
                 from_peer(receive_part(socket))
             elif from_peer(self.router.receive_rest()):
                 familiar.add(connection)
             if once:
-                return
+                return False
 
     def locate(self, peer: int, endpoint: str | None) -> None:
         old = self._endpoints.pop(peer, None)
@@ -105,27 +108,29 @@ class Transport:
                 self._socket.disconnect(old)
             # Where nodes move, these two would grow with every peer that has come and gone.
             self._familiar.clear()
-            self.seconds_alone()  # This drains the queue of events.
+            self.read_events()
         if endpoint is not None:
             if endpoint.startswith(BESIDE_COORDINATOR):
                 host = self._endpoints[COORDINATOR].rpartition(":")[0]
                 endpoint = f"{host}:{endpoint.removeprefix(BESIDE_COORDINATOR)}"
             self._endpoints[peer] = endpoint
 
-    def seconds_alone(self) -> float:
-        """For how long there has been no connection to the coordinator; 0 while there is one."""
+    def has_address(self) -> bool:
+        """Whether peers could still reach this socket."""
+        return is_assigned(self.router.endpoint)
+
+    def read_events(self) -> None:
         while self._events.poll(0):
             header, endpoint = self._events.recv_multipart()
             if endpoint != self._coordinator:
                 continue
             (event,) = struct.unpack_from("=H", header)
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-                self._lost_at, self.ever_connected = None, True
+                self.has_connected = True
             elif event != zmq.EVENT_DISCONNECTED:
                 self.refused = True
-            elif self._lost_at is None:
-                self._lost_at = time.monotonic()
-        return 0.0 if self._lost_at is None else time.monotonic() - self._lost_at
+            elif self.has_connected:
+                self.is_lost = True
 
     def close(self, linger_ms: int = 0) -> None:
         self._socket.disable_monitor()

@@ -18,6 +18,7 @@ from tests.meshes import (
     Watch,
     assert_balanced,
     assert_balanced_under_kills,
+    assert_repeats,
     dijkstra,
     random_faults,
     surviving_graph,
@@ -95,7 +96,15 @@ def test_agents_have_the_right_distances_in_every_slot(seed):
 @settings(max_examples=examples(30))
 @given(seeds)
 def test_kills_at_any_point_of_the_free_rounds(seed):
-    assert_balanced_under_kills(shaken(random_world(seed, 25, 10), seed), seed, 20, 60)
+    world = shaken(random_world(seed, 25, 10), seed)
+    assert_repeats(world, assert_balanced_under_kills(world, seed, 20, 60), "fast")
+
+
+@settings(max_examples=examples(30))
+@given(seeds, st.booleans())
+def test_kills_among_moving_nodes_faults_and_churn_repeat(tmp_path_factory, seed, instant):
+    world = shaken(roaming(seed, tmp_path_factory.mktemp("runs"), 40, CONTROLS + LOSSY), seed)
+    assert_balanced_under_kills(with_keys(world, {"healing.instant": instant}), seed, 35, 40)
 
 
 def test_without_the_key_fast_says_what_it_leaves_out():

@@ -12,6 +12,7 @@ from tests.meshes import (
     Unruly,
     Watch,
     assert_balanced,
+    assert_repeats,
     dijkstra,
     random_faults,
     ring,
@@ -57,7 +58,7 @@ def test_planned_faults_heal_and_repeat(world, seed, silent_slots):
 @given(worlds(slots=80, most_nodes=12), st.integers())
 def test_kills_and_stops_at_any_point_of_a_slot(world, seed):
     net = Unruly(seed)
-    rng, thawed = net.rng, set()
+    rng = net.rng
 
     def strike():
         running = [name for name in watch.names.values() if name not in net.troubles()]
@@ -72,9 +73,6 @@ def test_kills_and_stops_at_any_point_of_a_slot(world, seed):
         for name in sorted(net.frozen):
             if rng.random() < 0.3 or slot == 21:
                 net.thaw(name)
-                thawed.add(name)
-        for name in sorted(thawed - net.troubles().keys()):
-            net.register_if_idle(name)
 
     watch = Watch(net, after_slot)
     result = watch.run(world)
@@ -84,6 +82,7 @@ def test_kills_and_stops_at_any_point_of_a_slot(world, seed):
     assert {node for node, state in enumerate(watch.records[-1].states) if state != "up"} == dead
     faults = [event.slot for event in watch.events if event.origin == "unplanned"]
     assert result.summary.faults.unplanned == len(faults)
+    assert_repeats(world, result)
     assert_settled_in_time(world, watch, max(faults, default=0))
 
 
@@ -105,7 +104,6 @@ class Mortal(Unruly):
 
 def test_a_kill_between_any_two_messages_of_any_agent():
     world = world_of(slots=10, topology={"nodes": 7}, traffic={"model": "streaming", "rate": 20})
-    in_flight = 0
     for node in range(world.mesh.nodes):
         for frames in range(25):
             net = Mortal(frames, frames)
@@ -119,8 +117,10 @@ def test_a_kill_between_any_two_messages_of_any_agent():
             result = watch.run(world)
             assert_balanced(result, watch.records)
             assert result.summary.faults.unplanned == 1
-            in_flight += result.summary.packets.lost_in_flight
-    assert in_flight > 0
+            (fault,) = result.scenario.faults
+            planned = {"slot": fault.slot, "action": "kill", "node": fault.node}
+            scheduled = Watch(MemoryLauncher()).run(with_keys(world, {"faults": [planned]}))
+            assert (result.digest, result.flows) == (scheduled.digest, scheduled.flows)
 
 
 def test_a_killed_relay_is_detected_routed_around_and_reported(tmp_path):
@@ -193,7 +193,7 @@ def test_a_kill_at_any_point_of_a_slot_is_measured_like_a_scheduled_one(tmp_path
     planned = ring(tmp_path, faults=[{"slot": 4, "action": "kill", "node": "b"}])
     Watch(MemoryLauncher()).run(planned, out=tmp_path / "planned")
     assert all(int(figure) > 0 for figure in figures(tmp_path / "planned"))
-    for frames in (0, 2, 3, 4):  # With 1, its two neighbors would miss it in different slots.
+    for frames in range(3):
         watch = Watch(net := Mortal(frames, frames))
 
         def aim(slot, net=net, watch=watch):

@@ -2,6 +2,7 @@
 
 const LEAST_FULL_BACKLOG = 20;
 const TRAIL = 20;
+const LONGEST_REST_MS = 2000;
 const MARKS = { picked: "#bfe8d9", rival: "#f0d3e3" };
 
 class Stage {
@@ -157,7 +158,8 @@ function rationed(draw, pacedMs, unpacedMs = pacedMs) {
   };
   return (urgent) => {
     const { paused, pace, summary } = connection.latest.status;
-    const wait = drawnAt + Math.max(pace ? pacedMs : unpacedMs, 10 * tookMs) - performance.now();
+    const restMs = Math.max(pace ? pacedMs : unpacedMs, Math.min(10 * tookMs, LONGEST_REST_MS));
+    const wait = drawnAt + restMs - performance.now();
     clearTimeout(timer);
     if (urgent || paused || summary || wait <= 0) drawSoon();
     else timer = setTimeout(drawSoon, wait);
@@ -173,7 +175,7 @@ const redraw = rationed(() => {
   showFaults(latest.faults);
   stage?.show();
 }, 150);
-const replot = rationed(() => showCharts(connection.latest), 1000, 5000);
+const replot = rationed(() => showCharts(connection.latest), 1000, LONGEST_REST_MS);
 
 const connection = new Connection((news) => {
   const { status, history } = connection.latest;

@@ -33,15 +33,17 @@ function fillTable(id, heads, formats, rows, empty) {
 function noticeOf({ latest: { status, commands }, closed, waiting, refusal }) {
   if (status.summary) {
     const ending = status.status === "complete" ? "is over" : `ended early: ${status.summary.error ?? status.status}`;
-    return `The run ${ending}.` + (status.folder ? ` Its results are in the folder ${status.folder}.` : "");
+    return `The run ${ending}.` + (status.folder ? ` Its results are in the folder ${status.folder}.` : "")
+      + " This page keeps its last slot until you close or reload it.";
   }
   if (closed) return "There is no connection to the run. If it goes on, load this page again.";
+  if (status.waiting && !refusal) return `The mesh is held up: ${status.waiting.text}.`;
   if (commands === false) {
     return "You can only watch. To steer, open the address that bpmesh printed, with its token.";
   }
   if (refusal) return `Refused: ${refusal}`;
   const faults = [...waiting.values()].filter((keys) => keys.action);
-  if (!faults.length || !status.paused) return "";
+  if (!faults.length || !status.paused) return status.notice ?? "";
   return `The run is paused: ${faults.map((keys) => `${keys.action} ${keys.node}`).join(", ")} `
     + "takes effect at the next step. Press Step or Resume.";
 }
@@ -50,6 +52,7 @@ function showStatus(connection) {
   const { status, slot, commands, picture } = connection.latest;
   let word = status.status;
   if (!status.summary) word = connection.closed ? "disconnected" : status.paused ? "paused" : word;
+  if (status.waiting && !connection.closed) word = "waiting";
   setText("status", word);
   byId("status").className = `badge ${word}`;
   if (status.slots) {

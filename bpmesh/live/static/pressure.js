@@ -49,7 +49,6 @@ function fateOf({ fate, source, target, rival, sent, queues }, { selection, sche
     "too-deep": () => ["Won too late.", "It needed more mini-slots than control.rounds allows, and stayed silent."],
     beaten: () => ["Beaten", "by ", ...other(), rival.source === source ? ". They share a radio."
       : ranks ? `. The two conflict${rival.utility === undefined ? "" : ", and that one ranks higher"}.` : ". That link started first, and this one sensed it."],
-    "gave-up": () => ["Held back.", "A rival fell silent in mid-slot, and may have been sending."],
     "no-bid": () => ["Did not bid.", `The radio of ${source} bid for `, ...other(), "."],
     "sat-out": () => ["Sat out.", `After failed transmissions, the radio of ${source} skips some slots.`],
     "no-offer": () => ["Nothing to offer.", !queues.length && selection !== "shortest-path" ? ""

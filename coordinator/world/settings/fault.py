@@ -1,15 +1,17 @@
 """One entry of `[[faults]]`."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
 from coordinator.inputs.schema import Listed, Name, Table, Word
 
 Action = Literal["kill", "restart", "pause", "resume", "link-down", "link-up", "partition", "heal"]
+Unplanned = Literal["kill", "stop", "rejoin"]
+"""An agent was killed, stopped answering, or came back. `events.csv` has the same words."""
 
 _SUBJECT: dict[str, str | None] = {
-    **dict.fromkeys(["kill", "restart", "pause", "resume"], "node"),
+    **dict.fromkeys(["kill", "restart", "pause", "resume", "stop", "rejoin"], "node"),
     **dict.fromkeys(["link-down", "link-up"], "link"),
     "partition": "nodes",
     "heal": None,
@@ -17,11 +19,24 @@ _SUBJECT: dict[str, str | None] = {
 
 
 class Fault(Table):
-    slot: int = Field(ge=0)
-    action: Annotated[Action, Word]
+    slot: int
+    action: Annotated[Literal[Action, Unplanned], Word]
     node: Name | None = None
     link: Annotated[list[Name], Field(min_length=2, max_length=2), Listed] | None = None
     nodes: Annotated[list[Name], Field(min_length=1), Listed] | None = None
+    unplanned: bool | None = None
+    """A run has recorded this fault, which struck from outside. Slot -1 is then the set-up."""
+
+    @model_validator(mode="after")
+    def _fits_its_origin(self) -> Self:
+        if self.slot < 0 and not self.unplanned:
+            raise ValueError(f"slot: should be 0 or more (got {self.slot})")
+        if self.unplanned and self.action not in get_args(Unplanned):
+            raise ValueError(f"{self.action} cannot be unplanned; remove that key")
+        if not self.unplanned and self.action not in get_args(Action):
+            planned = "kill or pause" if self.action == "stop" else "restart"
+            raise ValueError(f"only a run records {self.action}; to plan that, use {planned}")
+        return self
 
     @model_validator(mode="after")
     def _names_its_subject(self) -> Self:

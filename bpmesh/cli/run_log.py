@@ -1,0 +1,91 @@
+"""The lines that tell a user what happens to a run's nodes, while it runs."""
+
+import shlex
+import time
+from collections import Counter
+from math import inf
+from pathlib import Path
+
+from bpmesh.cli.terminal import complain
+from coordinator.launchers.base import Launcher
+from coordinator.measure.observer import Event, Observer, SlotRecord, Wait
+from coordinator.world.world import World
+
+_REPEAT_S = 10.0
+"""A node that holds up slot after slot is named this often."""
+_MOST_SAMPLED_SLOTS = 100
+
+
+def watchers(world: World, launcher: Launcher | None) -> list[Observer]:
+    if launcher is None or launcher.engine not in ("docker", "remote"):
+        return [_Faults()]
+    if launcher.engine == "remote":
+        return [_Faults(), _Agents(world, "agent")]
+    return [_Faults(), _Containers(world)]
+
+
+class _Faults(Observer):
+    def event(self, event: Event) -> None:
+        if event.origin in ("unplanned", "command"):
+            words = event.origin, event.event, event.subject, event.detail and f"({event.detail})"
+            complain(f"slot {event.slot}: {' '.join(filter(None, words))}")
+
+    def notice(self, line: str) -> None:
+        complain(line)
+
+
+class _Agents(Observer):
+    """Tells which agent is which node, and whom the run waits for."""
+
+    def __init__(self, world: World, noun: str) -> None:
+        self._ids, self._noun = world.mesh.ids, noun
+        self._agents: dict[int, str] = {}
+        self._named_at: dict[str, float] = {}
+
+    def started(self, world: World, folder: Path | None) -> None:
+        complain(f"waiting for {world.mesh.nodes} agents")
+
+    def joined(self, node: int, agent: str) -> None:
+        if self._agents.get(node) != agent:
+            complain(f"node {self._ids[node]} is {self._noun} {agent}")
+        self._agents[node] = agent
+
+    def waiting(self, wait: Wait | None) -> None:
+        now = time.monotonic()
+        if wait and any(now - self._named_at.get(node, -inf) > _REPEAT_S for node in wait.nodes):
+            self._named_at |= dict.fromkeys(wait.nodes, now)
+            complain(wait.text)
+
+
+class _Containers(_Agents):
+    """Also suggests a container to kill: that of the busiest relay in the run's first slots."""
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world, "container")
+        self._destinations = world.destinations
+        self._sampled_slots = min(world.scenario.slots // 10, _MOST_SAMPLED_SLOTS)
+        self._relayed = Counter[int]()
+        self._has_suggested = False
+
+    def started(self, world: World, folder: Path | None) -> None:
+        from coordinator.launchers.docker_arp import arp_warning
+
+        if warning := arp_warning(world):
+            complain(f"note: {warning}")
+        super().started(world, folder)
+
+    def slot(self, record: SlotRecord) -> None:
+        if record.totals.slot == 0:
+            complain("running; `docker kill CONTAINER` kills a node")
+        if self._has_suggested:
+            return
+        for _, _, target, destination, packets in record.transmissions:
+            if target not in self._destinations[destination]:
+                self._relayed[target] += packets
+        relays = [node for node, _ in self._relayed.most_common() if record.states[node] == "up"]
+        if relays and record.totals.slot >= self._sampled_slots:
+            self._has_suggested = True
+            complain(
+                f"the busiest relay so far is node {self._ids[relays[0]]}; to kill it: "
+                f"docker kill {shlex.quote(self._agents[relays[0]])}"
+            )

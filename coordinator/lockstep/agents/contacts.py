@@ -1,0 +1,139 @@
+"""The agents that are connected: the frames to and from them, and who is no longer there.
+
+An agent is lost only on evidence: its launcher sees it killed or stopped, or its connection is
+gone. Slowness alone never counts. ZeroMQ's own thread answers the heartbeats that keep a connection
+alive, so an agent that is merely busy keeps its connection.
+"""
+
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from coordinator.launchers.base import Launcher, Trouble
+from coordinator.measure.control_meter import ControlMeter
+from node_agent.protocol.accounts import Answer
+from node_agent.protocol.orders import Order, Ping
+from node_agent.protocol.replies import Pong, Registration, Reply
+from node_agent.protocol.wire import decode_reply, encode
+
+SILENT = Trouble("stop", "it stopped answering")
+CLOSED = Trouble("kill", "its connection was closed")
+_PING = encode(Ping())
+
+
+@dataclass(eq=False)
+class Contact:
+    """An agent on one connection. Its times are those of `Contacts.now`."""
+
+    connection: bytes
+    registration: Registration
+    label: str
+    """What users call it: a process id, or the name of a container."""
+    wanted: int | None
+    """The node that it is meant for, if any."""
+    started_at: float
+    heard_at: float
+    node: int | None = None
+    pinged_at: float | None = None
+    """Of the oldest ping that it has not answered."""
+    pong: Pong | None = None
+    stopped_at: float | None = None
+    is_paused: bool = False
+    """By a planned fault."""
+
+    @property
+    def name(self) -> str:
+        return self.registration.name
+
+
+class Contacts:
+    def __init__(self, launcher: Launcher, meter: ControlMeter) -> None:
+        self.now = 0.0
+        """Seconds, as of the last `tick`. It leaves out the time for which we were suspended."""
+        self.connected: dict[bytes, Contact] = {}
+        self._launcher, self._meter = launcher, meter
+        self._former: dict[bytes, Contact] = {}
+        self._stopped: set[bytes] = set()
+        """The connections of former contacts that may wake up again."""
+        self._ticked_at = time.monotonic()
+
+    def send(self, contact: Contact, order: Order) -> bool:
+        frame = encode(order)
+        if is_sent := self._launcher.send(contact.connection, frame):
+            self._meter.count_coordinator(contact.node, len(frame))
+        return is_sent
+
+    def ping(self, contact: Contact) -> bool:
+        """Returns False if its connection is gone."""
+        if contact.pinged_at is None:
+            contact.pinged_at = self.now
+        return self._launcher.send(contact.connection, _PING)
+
+    def take(self, connection: bytes, frame: bytes) -> tuple[Contact, Reply] | None:
+        """A frame as a contact's reply. A `Registration` is given only for a new contact."""
+        reply, contact = decode_reply(frame), self.connected.get(connection)
+        known = contact or self._former.get(connection)
+        if reply is None or (known is None and type(reply) is not Registration):
+            self._meter.totals.dropped += 1
+            return None
+        if type(reply) is not Pong and type(reply) is not Answer:
+            self._meter.count_coordinator(known.node if known else None, len(frame))
+        if contact is not None:
+            contact.heard_at, contact.stopped_at = self.now, None
+            return None if type(reply) is Registration else (contact, reply)
+        if type(reply) is Registration:
+            return self._meet(connection, reply), reply
+        if known is not None and type(reply) is Pong and connection in self._stopped:
+            return self._meet(connection, known.registration), known.registration
+        return None
+
+    def drop(self, contact: Contact, may_wake: bool = False) -> None:
+        """With `may_wake`, it becomes a new contact once it answers again."""
+        self._former[contact.connection] = self.connected.pop(contact.connection)
+        if may_wake and self.ping(contact):
+            self._stopped.add(contact.connection)
+
+    def is_tick_due(self) -> bool:
+        return time.monotonic() - self._ticked_at > self._launcher.check_interval_s
+
+    def tick(self) -> list[Contact]:
+        """Move `now` on. Returns the contacts that have been silent since the last tick."""
+        silent = [one for one in self.connected.values() if one.heard_at < self.now]
+        last, self._ticked_at = self._ticked_at, time.monotonic()
+        self.now += min(self._ticked_at - last, 1.0)
+        return silent
+
+    def troubled(self, contacts: Iterable[Contact]) -> Iterator[tuple[Contact, Trouble]]:
+        """Those of them that must be given up, each with the evidence."""
+        launcher, troubles = self._launcher, self._launcher.troubles()
+        for contact in contacts:
+            trouble = troubles.get(contact.name)
+            if trouble is not None and trouble.kind != "stop":
+                yield contact, trouble
+            elif trouble is None or contact.is_paused:
+                contact.stopped_at = None
+                if launcher.probe and not self.ping(contact):
+                    yield contact, self._why_gone(contact)
+            else:
+                if contact.stopped_at is None:
+                    contact.stopped_at = self.now
+                if self.now - contact.stopped_at >= launcher.stop_patience_s:
+                    yield contact, trouble
+
+    def _why_gone(self, contact: Contact) -> Trouble:
+        """ZeroMQ does not say who cut a connection, but our end does so only after a silence."""
+        is_silent = self.now - contact.heard_at >= 0.75 * self._launcher.silence_s
+        return SILENT if is_silent else CLOSED
+
+    def _meet(self, connection: bytes, registration: Registration) -> Contact:
+        label, wanted = self._launcher.identify(registration)
+        self._stopped.discard(connection)
+        contact = self.connected[connection] = Contact(
+            connection=connection,
+            registration=registration,
+            label=label,
+            wanted=wanted,
+            started_at=self.now - registration.age_s,
+            heard_at=self.now,
+        )
+        return contact

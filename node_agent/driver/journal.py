@@ -1,0 +1,136 @@
+"""Undoing a slot, so that it can run again without an agent that was lost in the middle of it.
+
+Theory of operation. An agent that dies in mid-slot has reached some of its peers and not others, by
+chance. A run that went on from there could never be repeated. So all other agents go back to where
+they stood as the slot opened, and the fault then strikes there, exactly as a scheduled one would.
+
+Copying a node before every slot would cost more than the slot. So this is rollback recovery with a
+log: the node is copied now and then, and each frame and order since is kept. To undo a slot, the
+copy is restored and fed all of them again, except those of that slot, while it sends nothing.
+"""
+
+import io
+import pickle
+from types import FunctionType
+from typing import Any
+
+from node_agent.driver.node import Node
+from node_agent.driver.outbox import Outbox
+from node_agent.protocol.messages import Record
+from node_agent.protocol.orders import SET_UP, Moved, Open
+from node_agent.protocol.wire import decode_peer_message
+from node_agent.routing.policy import Policy
+
+Entry = bytes | Open | Moved
+"""A peer's frame, or an order."""
+
+CHECKPOINT_ENTRIES = 1000
+"""The fewest entries between two checkpoints. With more, undoing a slot takes longer."""
+_ENTRIES_WITH_PROGRAMS = 300
+"""There the entries hold the contents of packets, and so take much more memory."""
+_STATE_BYTES_PER_ENTRY = 100
+"""A node with long queues takes long to copy, and so is copied less often."""
+
+
+class Journal:
+    def __init__(self, outbox: Outbox) -> None:
+        self.entries: list[Entry] = []
+        """All that the node was given since the older checkpoint. The dispatcher adds to it."""
+        self._outbox = outbox
+        self._older: _Checkpoint
+        self._newer: _Checkpoint | None = None
+        self._newer_slot = 0
+        self._newer_from = 0
+        """The place of the first entry that came after the newer checkpoint."""
+
+    def begin(self, node: Node) -> None:
+        """Nothing that this node has done so far will be undone."""
+        self.entries.clear()
+        self._older, self._newer, self._newer_from = _Checkpoint(node), None, 0
+
+    def note_opening(self, node: Node, order: Open) -> None:
+        """Call it before the node gets this order."""
+        if order.slot >= 0 and self._is_checkpoint_due():
+            # The node may have heard of this slot already, so the new checkpoint cannot undo it.
+            # That takes the checkpoint before.
+            if self._newer is not None:
+                self._older = self._newer
+                del self.entries[: self._newer_from]
+            self._newer, self._newer_slot = _Checkpoint(node), order.slot
+            self._newer_from = len(self.entries)
+        self.entries.append(order)
+
+    def undo(self, slot: int) -> Node:
+        """The node as if it had never heard of this slot. `SET_UP` stands for all rounds."""
+        checkpoint, entries = self._older, self.entries
+        if self._newer is not None and self._newer_slot < slot:
+            checkpoint, entries = self._newer, entries[self._newer_from :]
+        node, undone = checkpoint.restore(), []
+        with self._outbox.muted():
+            for entry in entries:
+                if isinstance(entry, Moved):
+                    node.parts.move(entry)
+                elif isinstance(entry, Open):
+                    if max(entry.slot, SET_UP) == slot:
+                        undone += entry.arrivals
+                    else:
+                        node.open(entry)
+                elif (message := decode_peer_message(entry)) and max(message.slot, SET_UP) != slot:
+                    node.hear(message, len(entry))
+        if self._outbox.contents is not None:
+            self._outbox.contents.undo(undone)
+        return node
+
+    def _is_checkpoint_due(self) -> bool:
+        least = CHECKPOINT_ENTRIES if self._outbox.contents is None else _ENTRIES_WITH_PROGRAMS
+        size = (self._newer or self._older).size
+        return len(self.entries) - self._newer_from >= max(least, size // _STATE_BYTES_PER_ENTRY)
+
+
+class _Checkpoint:
+    """A deep copy of a node. Pickling makes it several times faster than `copy.deepcopy` does.
+
+    The bytes never leave this object.
+    """
+
+    def __init__(self, node: Node) -> None:
+        self._pickled = io.BytesIO()
+        pickler = _Pickler(self._pickled, pickle.HIGHEST_PROTOCOL)
+        self._shared: list[object] = []
+        pickler.shared = self._shared
+        pickler.dump(node)
+        self.size = self._pickled.tell()
+
+    def restore(self) -> Node:
+        self._pickled.seek(0)
+        unpickler = _Unpickler(self._pickled)
+        unpickler.shared = self._shared
+        node: Node = unpickler.load()
+        return node
+
+
+_SHARED_TYPES = Record, FunctionType, Policy, Outbox
+"""Records and code never change, and the outbox is the way to the world outside."""
+
+
+class _Shared:
+    """Stands in a pickle for an object that the copy shares with the original."""
+
+
+class _Pickler(pickle.Pickler):
+    shared: list[object]
+
+    def reducer_override(self, part: object) -> Any:
+        if not isinstance(part, _SHARED_TYPES):
+            return NotImplemented
+        self.shared.append(part)
+        return _Shared, (len(self.shared) - 1,)
+
+
+class _Unpickler(pickle.Unpickler):
+    shared: list[object]
+
+    def find_class(self, module: str, name: str) -> Any:
+        if (module, name) == (__name__, _Shared.__name__):
+            return self.shared.__getitem__
+        return super().find_class(module, name)
