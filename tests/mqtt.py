@@ -136,6 +136,12 @@ class Subscriber:
         texts = (text for heard, text in reversed(self.heard) if heard == topic)
         return json.loads(next(texts, "{}"))
 
+    def command(self, **keys):
+        """Send a command to the run, and return its acknowledgement."""
+        number = len(self.on("command"))
+        publish(self._port, f"{self._prefix}/command", json.dumps(keys | {"id": number}))
+        return wait_for(lambda: next((ack for ack in self.on("ack") if ack["id"] == number), None))
+
     def run_on(self, slots):
         """Wait until so many more slots have closed. Returns the last one's message."""
         goal = wait_for(lambda: self.last("slot"))["slot"] + slots

@@ -118,10 +118,13 @@ class DockerLauncher(SocketLauncher):
         name = self._names[node]
         with daemon.doing(f"start {name}"):
             try:
-                self._api.start(name)
+                networks = self._api.inspect_container(name)["NetworkSettings"]["Networks"]
             except NotFound:
                 self._create(node)
-                self._api.start(name)
+            else:
+                if self._network not in networks:  # A user has disconnected it.
+                    self._api.connect_container_to_network(name, self._network)
+            self._api.start(name)
 
     def _create(self, node: int) -> None:
         assert self._socket is not None

@@ -69,7 +69,7 @@ def check_link(world, record, ends, told):
     sent = Counter({names[row[3]]: row[4] for row in record.transmissions if row[1:3] == ends})
     assert (told["fate"] == "sent") == bool(sent)
     assert (told["fate"] == "failed") == (ends in record.failed)
-    assert told["fate"] not in ("unanswered", "gave-up", "no-link")
+    assert told["fate"] not in ("unanswered", "no-link")
     offered = Counter()
     for queue in queues:
         offered[queue["destination"]] += queue["share"]

@@ -5,6 +5,7 @@ import re
 import signal
 import time
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 
 import pytest
@@ -77,8 +78,15 @@ def test_faults_by_hand_are_unplanned_and_ctrl_c_leaves_nothing(image, tmp_path)
         relay = containers["relay"]
         assert_confined(relay)
         subscriber.run_on(5)
-        for action, down in [("kill", True), ("start", False), ("pause", True), ("unpause", False)]:
-            docker(action, relay)
+        network = docker("inspect", "--format", "{{.HostConfig.NetworkMode}}", relay)
+        harms = "kill", "pause", f"network disconnect {network}", f"network disconnect {network}"
+        cures = "start", "unpause", f"network connect {network}", None
+        for action in chain(*zip(harms, cures, strict=True)):
+            if action:
+                docker(*action.split(), relay)
+            else:
+                assert subscriber.command(action="restart", node="relay")["ok"]
+            down = action in harms
             run.until(lambda down=down: ("relay" in subscriber.last("slot")["down"]) == down)
             subscriber.run_on(5)
         assert len(leftovers(label)) == 5
@@ -86,7 +94,7 @@ def test_faults_by_hand_are_unplanned_and_ctrl_c_leaves_nothing(image, tmp_path)
         assert run.end() == 130
     assert not leftovers(label)
     assert not Path(label.partition("=")[2]).parent.parent.exists()
-    happened = ["kill", "rejoin", "stop", "rejoin"]
+    happened = ["kill", "rejoin", *["stop", "rejoin"] * 3]
     assert unplanned(tmp_path / "run") == [(event, "relay") for event in happened]
     assert_balanced(tmp_path / "run")
 

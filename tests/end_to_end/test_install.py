@@ -20,6 +20,9 @@ SOURCES = [
     "pyproject.toml",
     "README.md",
     "LICENSE",
+    "compose",
+    "compose.yaml",
+    "constraints.txt",
 ]
 
 
@@ -54,7 +57,9 @@ def test_an_installed_copy_runs(source, tmp_path):
         return {file.relative_to(root) for file in found if "__pycache__" not in file.parts}
 
     shipped = {Path("bpmesh/shipped", file.name) for file in (ROOT / "examples").glob("*.*")}
-    assert files(site) == files(ROOT) | shipped
+    loose = [*(ROOT / "compose").iterdir(), *(ROOT / name for name in SOURCES)]
+    for_image = {"bpmesh/image" / file.relative_to(ROOT) for file in loose if file.is_file()}
+    assert files(site) == files(ROOT) | shipped | for_image
     elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     where = call(sys.executable, "-c", "import node_agent as n; print(n.__file__)", **elsewhere)
     assert where.startswith(str(site))

@@ -63,6 +63,31 @@ def test_only_agents_with_the_key_join_or_are_heard(tmp_path, key):
     assert result.digest == process_digest(tmp_path / "diamond.toml")
 
 
+def test_a_spare_agent_is_sent_home_and_a_later_one_takes_the_dead_node(tmp_path):
+    scenario = diamond(tmp_path, 1_000_000)
+    flags = "--listen", "tcp://127.0.0.1:*", "--out", tmp_path / "run", "--pace", 50
+    with ExitStack() as stack:
+        line = *BPMESH, "coordinator", scenario, *flags
+        run = stack.enter_context(background(tmp_path / "log", *line))
+        endpoint = run.until(lambda: re.search(r"listening on (\S+)\n", run.output))[1]
+
+        def start(name, *flags):
+            return stack.enter_context(agent(tmp_path, name, endpoint, *flags))
+
+        agents = {node: start(node, "--node", node) for node in ("east", "relay", "west", "detour")}
+        run.until(lambda: run.output.count(" is agent ") == 4)
+        assert all(f"node {node} is agent {node}\n" in run.output for node in agents)
+        spare, stray = start("spare"), start("stray", "--node", "north")
+        assert (spare.end(), stray.end()) == (0, 0)
+        assert "not needed: all 4 nodes have an agent" in spare.output
+        assert "the mesh has no node 'north'" in stray.output
+        agents["relay"].process.kill()
+        heir = start("heir")
+        run.until(lambda: "unplanned rejoin relay (heir)" in run.output)
+        assert "unplanned kill relay (relay: its connection was closed)" in run.output
+        run.until(lambda: "plays node relay" in heir.output)
+
+
 def test_too_few_agents_are_counted_and_sent_home(tmp_path):
     with (
         coordinator(tmp_path, "--wait", 4) as (run, endpoint),

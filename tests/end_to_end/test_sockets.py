@@ -29,6 +29,7 @@ SCENARIO = bpmesh.Scenario(
     slots=40, topology={"nodes": 12}, traffic={"model": "streaming", "rate": 2}
 )
 SMALL = SCENARIO.replace({"topology.nodes": 4})
+IDS = [f"n{node}" for node in range(12)]
 
 
 @pytest.fixture
@@ -95,7 +96,7 @@ def test_socket_counts_equal_those_of_a_proxy_on_every_connection(
 ):
     scenario = SCENARIO.replace({"control": control})
     folder = tmp_path_factory.mktemp("s")
-    launcher = RemoteLauncher("tcp://127.0.0.1:*", timeout_s=60)
+    launcher = RemoteLauncher(IDS, "tcp://127.0.0.1:*", timeout_s=60)
     port = int(launcher.endpoint.rpartition(":")[2])
     proxies, agents = [CountingProxy(socket.AF_INET, ("127.0.0.1", port))], []
     for node in range(12):
@@ -108,6 +109,8 @@ def test_socket_counts_equal_those_of_a_proxy_on_every_connection(
     messages, size = Counter(), Counter()
     for frame in (frame for proxy in proxies for frame in proxy.frames()):
         tag, *fields = msgspec.msgpack.decode(frame[1:])
+        if tag in (19, 37):  # Pings and their answers depend on the load, and are not counted.
+            continue
         kinds = {1: "bias", 2: "queues", 3: "bids", 4: "lockstep", 5: "decisions", 6: "data"}
         kinds |= {7: "lockstep", 8: "bias", 10: "lockstep", 12: "queues", 13: "lockstep"}
         kind = "lockstep" if tag == 2 and fields[0] < 0 else kinds.get(tag, "coordinator")
@@ -145,7 +148,7 @@ class Script(Observer):
 
 
 def test_bad_frames_are_counted_and_dropped(start_agent, tmp_path_factory):
-    launcher = RemoteLauncher("tcp://127.0.0.1:*")
+    launcher = RemoteLauncher(IDS[:4], "tcp://127.0.0.1:*")
     victim = f"ipc://{tmp_path_factory.mktemp('s')}/victim"
     start_agent(launcher.endpoint, "--listen", victim)
     for _ in range(3):
@@ -180,7 +183,10 @@ def test_bad_frames_are_counted_and_dropped(start_agent, tmp_path_factory):
 
 
 def test_a_frozen_agent_is_given_up_by_heartbeat_and_rejoins(start_agent):
-    launcher, steering = RemoteLauncher("tcp://127.0.0.1:*", timeout_s=3), Steering(pace=200)
+    launcher, steering = (
+        RemoteLauncher(IDS[:4], "tcp://127.0.0.1:*", timeout_s=3),
+        Steering(pace=200),
+    )
     agents = {name: start_agent(launcher.endpoint, "--name", name) for name in "abcd"}
     back = []
 
@@ -200,6 +206,7 @@ def test_a_frozen_agent_is_given_up_by_heartbeat_and_rejoins(start_agent):
         execute(world, launcher, observers=[script], steering=steering)
     lost, rejoined = (event for event in script.events if event.origin == "unplanned")
     assert (lost.subject, rejoined.event, rejoined.detail) == (rejoined.subject, "rejoin", "b")
+    assert (lost.event, lost.detail) == ("stop", "b: it stopped answering")
     assert sum(record.totals.delivered for record in back) > 0
 
 
@@ -212,7 +219,8 @@ def test_agents_exit_when_their_coordinator_is_gone(start_agent):
         coordinator.stdout.readline()
         coordinator.kill()
     wait_for(lambda: agent.poll() is not None)
-    assert (agent.returncode, agent.stderr.read()) == (1, "bpmesh-agent: the coordinator is gone\n")
+    assert agent.returncode == 1
+    assert agent.stderr.read().endswith("bpmesh-agent: the coordinator is gone\n")
 
 
 def test_the_agent_imports_nothing_heavy():

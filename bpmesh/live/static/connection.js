@@ -19,6 +19,7 @@ class Connection {
       const { reply, ...topics } = JSON.parse(data);
       this.open = true;
       Object.assign(this.latest, topics);
+      if (topics.faults) this.refusal = ""; // The mesh has changed since.
       if (reply && (reply.id || reply.error)) {
         this.waiting.delete(reply.id);
         this.refusal = reply.error ?? "";

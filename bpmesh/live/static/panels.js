@@ -37,7 +37,7 @@ function noticeOf({ latest: { status, commands }, closed, waiting, refusal }) {
       + " This page keeps its last slot until you close or reload it.";
   }
   if (closed) return "There is no connection to the run. If it goes on, load this page again.";
-  if (status.waiting && !refusal) return `The mesh is held up: ${status.waiting.text}.`;
+  if (status.waiting) return `The mesh is held up: ${status.waiting.text}.` + (refusal && ` Refused: ${refusal}`);
   if (commands === false) {
     return "You can only watch. To steer, open the address that bpmesh printed, with its token.";
   }

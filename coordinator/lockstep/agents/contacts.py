@@ -99,8 +99,7 @@ class Contacts:
     def tick(self) -> list[Contact]:
         """Move `now` on. Returns the contacts that have been silent since the last tick."""
         silent = [one for one in self.connected.values() if one.heard_at < self.now]
-        last, self._ticked_at = self._ticked_at, time.monotonic()
-        self.now += min(self._ticked_at - last, 1.0)
+        self.now, self._ticked_at = self._exact_time(), time.monotonic()
         return silent
 
     def troubled(self, contacts: Iterable[Contact]) -> Iterator[tuple[Contact, Trouble]]:
@@ -120,6 +119,10 @@ class Contacts:
                 if self.now - contact.stopped_at >= launcher.stop_patience_s:
                     yield contact, trouble
 
+    def _exact_time(self) -> float:
+        """A longer gap than a second between two ticks is not the agents' doing."""
+        return self.now + min(time.monotonic() - self._ticked_at, 1.0)
+
     def _why_gone(self, contact: Contact) -> Trouble:
         """ZeroMQ does not say who cut a connection, but our end does so only after a silence."""
         is_silent = self.now - contact.heard_at >= 0.75 * self._launcher.silence_s
@@ -133,7 +136,7 @@ class Contacts:
             registration=registration,
             label=label,
             wanted=wanted,
-            started_at=self.now - registration.age_s,
+            started_at=self._exact_time() - registration.age_s,
             heard_at=self.now,
         )
         return contact

@@ -34,6 +34,9 @@ def fault(slot, action, subject=None):
         ([fault(1, "heal")], "no partition to heal"),
         ([fault(1, "kill")], "faults[1]: kill needs node"),
         ([fault(1, "heal", "east")], "heal does not take node"),
+        ([fault(-1, "kill", "east")], "slot: should be 0 or more"),
+        ([fault(1, "stop", "east")], "only a run records stop; to plan that, use kill or pause"),
+        ([fault(1, "pause", "east") | {"unplanned": True}], "pause cannot be unplanned"),
         ([fault(1, "explode", "east")], "faults[1].action: should be 'kill'"),
     ],
 )
