@@ -64,10 +64,10 @@ services:
     command: start-agent --private-network
     environment: *code
     depends_on: [broker]
-    # Healthy means that it plays a node. Each check starts a process, so they are rare.
+    # Healthy means that it plays a node. Checks are rare, as each takes the time of several slots.
     healthcheck:
       test: [CMD, test, -e, /dev/shm/bpmesh-node]
-      interval: 10s
+      interval: ${HEALTH_INTERVAL:-30s}
       retries: 1
       start_period: 2m
     deploy:

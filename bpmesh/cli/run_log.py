@@ -62,7 +62,12 @@ class _Containers(_Agents):
 
     def __init__(self, world: World) -> None:
         super().__init__(world, "container")
-        self._destinations = world.destinations
+        self._ends = {
+            (end, flow.destination)
+            for flow, entry in zip(world.flows, world.entries, strict=True)
+            for end in (entry, *world.destinations[flow.destination])
+        }
+        """(node, destination) where packets begin or end. Some come back to their source."""
         self._sampled_slots = min(world.scenario.slots // 10, _MOST_SAMPLED_SLOTS)
         self._relayed = Counter[int]()
         self._has_suggested = False
@@ -80,7 +85,7 @@ class _Containers(_Agents):
         if self._has_suggested:
             return
         for _, _, target, destination, packets in record.transmissions:
-            if target not in self._destinations[destination]:
+            if destination != target and (target, destination) not in self._ends:
                 self._relayed[target] += packets
         relays = [node for node, _ in self._relayed.most_common() if record.states[node] == "up"]
         if relays and record.totals.slot >= self._sampled_slots:

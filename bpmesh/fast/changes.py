@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from bpmesh.fast import arrays, fifos
 from bpmesh.fast.arrays import Log, Network, Queues
-from coordinator.lockstep.agents.roster import Loss
+from coordinator.lockstep.agents.crew import Loss
 from coordinator.lockstep.fault_injection import FaultInjector
 from coordinator.lockstep.scene import Placement, Scene
 from coordinator.lockstep.steering import Steering

@@ -5,15 +5,15 @@ user's commands. Apart from that, its agent can be lost from outside, and come b
 *unplanned* fault is added to the stored scenario, so that a repeat has it in the same slot.
 """
 
-from collections.abc import Collection, Iterable, Sequence
-from typing import Any, Protocol
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.schema import explain
-from coordinator.lockstep.agents.roster import Loss
+from coordinator.lockstep.agents.crew import Crew
 from coordinator.lockstep.mover import Mover
 from coordinator.lockstep.scene import Placement, Scene
 from coordinator.lockstep.steering import Steering
@@ -23,37 +23,12 @@ from coordinator.world.faults import NodeState, Origin, Schedule
 from coordinator.world.mesh import Mesh
 from coordinator.world.settings.fault import Fault
 from coordinator.world.world import World
-from node_agent.protocol.orders import SET_UP, Welcome
+from node_agent.protocol.orders import SET_UP
 
 
 def absentees(world: World) -> set[int]:
     unplaced = np.isnan(world.mesh.positions[:, 0]) if world.motion else ()
     return set(np.flatnonzero(unplaced).tolist())
-
-
-class Crew(Protocol):
-    """Whoever plays the nodes."""
-
-    def label(self, node: int) -> str:
-        """What users call the agent that this node last had. It is empty without agents."""
-
-    def has_agent(self, node: int) -> bool:
-        """Whether one is there that could play it."""
-
-    def remedy(self, node: int) -> str | None:
-        """What the user must do to bring a lost agent back, or None if `start` can do that."""
-
-    def start(self, nodes: Collection[int], welcomes: Sequence[Welcome]) -> None:
-        """Have agents play these nodes, from empty queues on."""
-
-    def kill(self, node: int) -> None: ...
-
-    def pause(self, node: int) -> None: ...
-
-    def resume(self, node: int) -> None: ...
-
-    def take_losses(self) -> list[Loss]:
-        """The agents that were lost from outside since the last call."""
 
 
 class FaultInjector:

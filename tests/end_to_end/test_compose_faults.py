@@ -54,7 +54,11 @@ def address(container):
 
 def test_a_restart_leaves_a_killed_container_down_and_names_docker_start(checkout):
     schedule = [(2000, "kill", "detour"), (2010, "restart", "detour")]
-    with watched(checkout, **diamond_of(checkout, faults=schedule)) as (run, subscriber):
+    flags = "--exit-code-from", "coordinator", "coordinator"
+    with watched(checkout, flags=flags, **diamond_of(checkout, faults=schedule)) as (
+        run,
+        subscriber,
+    ):
         relay, detour = containers(run)["relay"], containers(run)["detour"]
         docker("kill", relay, detour)
         await_down(run, subscriber, "relay", "detour")
@@ -100,7 +104,7 @@ def test_too_few_agents_are_an_error_before_any_is_waited_for(checkout):
 
 def test_silent_containers_are_given_up_and_rejoin_with_swapped_addresses(checkout):
     network = f"{checkout.name}_mesh"
-    with watched(checkout, **diamond_of(checkout)) as (run, subscriber):
+    with watched(checkout, HEALTH_INTERVAL="2s", **diamond_of(checkout)) as (run, subscriber):
         names = containers(run)
         health = "inspect", "--format", "{{.State.Health.Status}}", names["relay"]
         run.until(lambda: docker(*health) == "healthy")
@@ -132,7 +136,7 @@ def test_silent_containers_are_given_up_and_rejoin_with_swapped_addresses(checko
 
 
 def test_a_slow_container_is_never_given_up(checkout):
-    with watched(checkout, **diamond_of(checkout, 1500)) as (run, subscriber):
+    with watched(checkout, HEALTH_INTERVAL="5s", **diamond_of(checkout, 1000)) as (run, subscriber):
         docker("update", "--cpus", "0.05", containers(run)["relay"])
         finish(run, subscriber)
     result = only_result(checkout)

@@ -6,11 +6,11 @@ tells it to forget all.
 """
 
 from collections.abc import Callable, Collection, Sequence
-from typing import NamedTuple
 
 from coordinator.inputs.errors import InputError, RunError
 from coordinator.launchers.base import QUOTED_LINES, Launcher, Trouble
 from coordinator.lockstep.agents.contacts import SILENT, Contact, Contacts
+from coordinator.lockstep.agents.crew import Loss
 from coordinator.lockstep.agents.seating import Seating
 from coordinator.lockstep.agents.waits import Waits, listed
 from coordinator.measure.control_meter import ControlMeter
@@ -35,14 +35,6 @@ from node_agent.protocol.replies import (
 )
 
 _OFFLINE = Trouble("stop", "its network is gone")
-
-
-class Loss(NamedTuple):
-    """The agent of a node was given up."""
-
-    node: int
-    label: str
-    trouble: Trouble
 
 
 class Roster:
