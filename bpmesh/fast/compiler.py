@@ -1,6 +1,7 @@
 """How this engine uses numba."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from hashlib import sha256
 from inspect import getfile
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.sigutils import normalize_signature
 from numba.extending import overload, register_jitable
 
 from coordinator.world.air import airtime, collisions, hearing, shares, whole
@@ -34,6 +37,25 @@ _EDITION = sha256(repr([MOST_UTILITY, *map(Path.read_bytes, _SOURCES)]).encode()
 _OPTIONS: Any = {"_nrt": False, "forceinline": True}
 
 
+class _ExpendableCache(FunctionCache):
+    """numba's cache on disk, where a damaged file or a full disk costs only a compilation."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            code = super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+        except Exception:  # Unpickling a damaged file can raise anything.
+            with suppress(OSError):
+                self.flush()  # type: ignore[no-untyped-call]
+            return None
+        # numba writes its index first. If the disk then fills, that can name a file of other code.
+        arguments, _ = normalize_signature(sig)  # type: ignore[no-untyped-call]
+        return code if code and code.signature.args == tuple(arguments) else None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):  # It also reads the index, which may still be damaged.
+            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
+
+
 def compiled(function: Function) -> Function:
     """A function that compiled code may call, and that allocates nothing.
 
@@ -47,14 +69,14 @@ def compiled(function: Function) -> Function:
 def entry(function: Function) -> Function:
     """One that Python calls. Its machine code is kept on disk.
 
-    Without the GIL, a Dask worker can answer its scheduler during a run.
+    Without the GIL, a study's worker still hears from the study during a run.
     """
     # numba renews its cache only when a function's own file changes, or its name.
     function.__qualname__ += f"_{_EDITION.hexdigest()[:8]}"
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # No folder for the cache is writable.
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # No folder for the cache is writable.
+        dispatcher._cache = _ExpendableCache(function)  # type: ignore[no-untyped-call]
+    return cast(Function, dispatcher)
 
 
 def direct(function: Function, *arguments: object) -> Function:
