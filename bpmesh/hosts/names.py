@@ -46,10 +46,17 @@ def hosts_file(hosts: Sequence[Host]) -> str:
     """The text of /etc/hosts on every node.
 
     IPv6 addresses have names of their own: programs would prefer them, and miss IPv4 servers.
+    Where a node is itself called `n1.ip6`, it keeps that name, and the address of `n1` gives way.
     """
     lines = ["127.0.0.1\tlocalhost", "::1\tlocalhost ip6-localhost ip6-loopback"]
     lines += (f"{host.address}\t{host.name}" for host in hosts)
-    lines += (f"{address6_of(node)}\t{host.name}.ip6" for node, host in enumerate(hosts))
+    taken = {host.name.lower() for host in hosts}
+    for node, host in enumerate(hosts):
+        name, copy = f"{host.name}.ip6", 1
+        while name.lower() in taken:
+            copy += 1
+            name = f"{host.name}.ip6-{copy}"
+        lines.append(f"{address6_of(node)}\t{name}")
     return "\n".join(lines) + "\n"
 
 

@@ -24,8 +24,9 @@ MIN_MTU, MAX_MTU = 68, 65535
 MIN_MTU6 = 1280
 QUEUE_PACKETS = 2048
 """What waits in a device. Read once in 10 ms, Linux's 500 would allow only 600 Mbit/s."""
-MAC_PREFIX = b"\x02\x00"
-"""Locally administered. The node's IPv4 address follows."""
+MAC_PREFIX = b"\x00\x00"
+"""The node's IPv4 address follows. It is not marked as locally administered, for babeld would then
+take a random router id. No frame leaves the mesh, so it can clash with no vendor's address."""
 
 _FIRST = int.from_bytes(socket.inet_aton(NETWORK)) + 1
 _FIRST6 = int.from_bytes(socket.inet_pton(socket.AF_INET6, NETWORK6)) + 1

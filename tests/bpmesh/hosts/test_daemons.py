@@ -2,6 +2,7 @@
 
 import json
 import re
+import socket
 import sys
 import urllib.parse
 from contextlib import closing
@@ -21,7 +22,7 @@ import socket, sys
 raw = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(0x88B5))
 raw.bind(("mesh0", 0x88B5))
 def send(node, content, kind=b"\\x88\\xb5"):
-    to = bytes([255] * 6 if node is None else [2, 0, 10, 201, 0, node + 1])
+    to = bytes([255] * 6 if node is None else [0, 0, 10, 201, 0, node + 1])
     raw.send(to + raw.getsockname()[4] + kind + content)
 print(flush=True)
 for line in sys.stdin:
@@ -78,6 +79,21 @@ def test_babeld_finds_routes_and_new_ones(shape, target, options, temporary, tmp
     assert {replayed(folder, again) for again in ("memory", "fast")} == {result.digest}
 
 
+def test_babeld_takes_its_router_id_from_the_nodes_address(temporary, tmp_path, need):
+    need("babeld")
+    control = tmp_path / "babel.sock"
+    babeld = "babeld", "-g", control, "-I", "", "-S", tmp_path / "state", "mesh0"
+    with (
+        up(tmp_path / "run", "--link-layer", "--topology", "line:2"),
+        background(tmp_path / "babeld", *BPMESH, "exec", "n1", "--", *babeld) as daemon,
+        socket.socket(socket.AF_UNIX) as client,
+    ):
+        daemon.until(lambda: client.connect_ex(str(control)) == 0)
+        with client.makefile() as lines:
+            router_id = next(line for line in lines if line.startswith("my-id"))
+    assert router_id.split() == ["my-id", "02:00:0a:ff:fe:c9:00:02"]
+
+
 @ENGINES
 def test_frames_go_one_hop_and_bad_ones_cost_nothing(engine, temporary, tmp_path, need):
     need("ping", "ip")
@@ -93,10 +109,10 @@ def test_frames_go_one_hop_and_bad_ones_cost_nothing(engine, temporary, tmp_path
         for node in (near, middle, far):
             node.stdout.readline()
         ask(near, "send(None, b'all'), send(2, b'far')")
-        assert ask(middle, "raw.recv(99)[6:].hex()") == "02000ac9000188b5" + b"all".hex()
+        assert ask(middle, "raw.recv(99)[6:].hex()") == "00000ac9000188b5" + b"all".hex()
         ask(middle, "send(2, b'next')")
         assert ask(far, "raw.recv(99)[14:]") == "b'next'"
-        assert pings("n0", "fe80::aff:fec9:2%mesh0")
+        assert pings("n0", "fe80::200:aff:fec9:2%mesh0")
 
         holder = psutil.Process(run.process.pid)
         if not engine:

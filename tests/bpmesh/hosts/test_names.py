@@ -42,3 +42,15 @@ def test_hosts_file():
     assert lines[0] == "127.0.0.1\tlocalhost"
     assert lines[-4:-2] == ["10.201.0.1\tn0", "10.201.0.2\tnode-5"]
     assert lines[-1] == "fd62:706d:6573::2\tnode-5.ip6"
+
+
+def test_a_node_keeps_a_name_that_looks_like_that_of_an_ipv6_address():
+    lines = hosts_file(name_hosts(["n1", "N1.ip6", "n1.ip6-2"])).splitlines()[2:]
+    assert [line.split("\t") for line in lines] == [
+        ["10.201.0.1", "n1"],
+        ["10.201.0.2", "N1.ip6"],
+        ["10.201.0.3", "n1.ip6-2"],
+        ["fd62:706d:6573::1", "n1.ip6-3"],
+        ["fd62:706d:6573::2", "N1.ip6.ip6"],
+        ["fd62:706d:6573::3", "n1.ip6-2.ip6"],
+    ]
