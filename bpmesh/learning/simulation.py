@@ -19,7 +19,7 @@ from bpmesh.fast.interrupts import compiling
 from bpmesh.learning import checks
 from coordinator.inputs.errors import InputError, RunError
 from coordinator.inputs.values import as_path
-from coordinator.results.folder import csv_bytes
+from coordinator.results.folder import csv_bytes, replace_file
 from coordinator.results.recorder import Recorder
 from coordinator.results.result import Result
 from coordinator.results.summary import Status, Timing
@@ -200,10 +200,7 @@ class Simulation:
         if not any(weights):
             raise InputError('routing.bias = "none" has no weights; call set_weights first')
         rows = [(*link, weight) for link, weight in zip(self.links, weights, strict=True)]
-        try:
-            path.write_bytes(csv_bytes([weight_table.COLUMNS, *rows]))
-        except OSError as error:
-            raise InputError(f"{path}: cannot write: {error.strerror}") from None
+        replace_file(path, csv_bytes([weight_table.COLUMNS, *rows]))
 
     def copy(self) -> "Simulation":
         """A branch of the run. It will meet the same rates and arrivals as this one."""

@@ -4,6 +4,8 @@ import csv
 import io
 import itertools
 import os
+import secrets
+import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
@@ -58,8 +60,7 @@ class Folder:
         """Write a file that must be new: of two runs that want this folder, one gets it."""
         with self._writing(name) as path:
             try:
-                with path.open("xb") as file:
-                    file.write(content)
+                _write_new(path, content)
             except FileExistsError:
                 raise InputError(f"{self.path}: another run is writing here") from None
 
@@ -101,6 +102,35 @@ class OpenFolder(Folder):
     """A folder that may hold files already, which its owner is free to replace."""
 
     _may_hold_files = True
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Write a file that the user has named. If that fails, an earlier one stays as it was."""
+    try:
+        if path.exists() and not path.is_file():  # Such as a pipe, which cannot be replaced.
+            path.write_bytes(content)
+            return
+        target = Path(os.path.realpath(path)) if path.is_symlink() else path
+        draft = target.with_name(f".bpmesh-{secrets.token_hex(8)}")
+        with ExitStack() as undo:
+            _write_new(draft, content)
+            undo.callback(draft.unlink)
+            if target.exists():
+                target.open("ab").close()  # A file that is write-protected stays so.
+                shutil.copymode(target, draft)
+            draft.replace(target)
+            undo.pop_all()
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror}") from None
+
+
+def _write_new(path: Path, content: bytes) -> None:
+    """Leaves the whole file or none."""
+    with ExitStack() as undo:
+        with path.open("xb") as file:
+            undo.callback(path.unlink)
+            file.write(content)
+        undo.pop_all()
 
 
 def csv_bytes(rows: Iterable[Row]) -> bytes:

@@ -72,3 +72,12 @@ def test_a_bias_beside_the_table_is_said_to_have_no_effect(tmp_path, caplog):
     result = bpmesh.run(plain.replace({"routing.bias": "none"}), engine="memory")
     assert "routing.bias has no effect with routing.weights" in caplog.text
     assert result.digest == bpmesh.run(plain, engine="fast").digest
+
+
+def test_saving_weights_keeps_a_files_link_and_mode(tmp_path):
+    file, link = tmp_path / "weights.csv", tmp_path / "link.csv"
+    file.touch(0o600)
+    link.symlink_to(file)
+    bpmesh.Simulation(bpmesh.Scenario(slots=1, topology={"shape": "line:2"})).save_weights(link)
+    assert (link.is_symlink(), file.stat().st_mode & 0o777) == (True, 0o600)
+    assert file.read_text().startswith("source,target,weight\nn0,n1,")

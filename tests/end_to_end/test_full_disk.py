@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,7 +12,7 @@ import pytest
 
 import bpmesh
 from tests.running import background
-from tests.support import BPMESH, command, rows
+from tests.support import BPMESH, ROOT, command, rows
 
 PAGE = os.sysconf("SC_PAGESIZE")
 engines = pytest.mark.parametrize("engine", ["fast", "memory"])
@@ -96,3 +97,62 @@ def test_a_folder_that_the_user_made_stays(disk):
     with pytest.raises(bpmesh.RunError, match="No space left"):
         bpmesh.run(bpmesh.Scenario(slots=5), engine="memory", out=out)
     assert list(out.iterdir()) == []
+
+
+def test_saving_weights_on_a_full_disk_keeps_the_earlier_file(disk):
+    file = disk / "weights.csv"
+    file.write_text("earlier")
+    fill(disk)
+    simulation = bpmesh.Simulation(bpmesh.Scenario(slots=1, topology={"nodes": 100}))
+    with pytest.raises(bpmesh.InputError, match=r"weights\.csv: cannot write: No space left"):
+        simulation.save_weights(file)
+    assert file.read_text() == "earlier"
+    assert {path.name for path in disk.iterdir()} == {"ballast", "weights.csv"}
+
+
+def test_copying_the_examples_to_a_full_disk_leaves_no_half_file(disk):
+    fill(disk, but_pages=2)
+    assert "No space left" in command("examples", disk / "mine").stderr
+    copies = list((disk / "mine").iterdir())
+    assert len(copies) == 2
+    assert all(one.read_bytes() == (ROOT / "examples" / one.name).read_bytes() for one in copies)
+
+
+_ENTRY = """
+from bpmesh.fast.compiler import entry
+
+@entry
+def double(value):
+    return 2 * value
+
+print(double(21), double(0.25), sum(double.stats.cache_hits.values()))
+"""
+
+
+def compile_twice(folder, cache):
+    """The answers of a small entry for two types, and how many came from the cache."""
+    if not (script := folder / "script.py").exists():
+        script.write_text(_ENTRY)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(ROOT)}
+    done = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout.split()
+
+
+def test_a_full_disk_under_the_compiled_code_costs_only_a_compilation(disk, tmp_path):
+    for pages in (0, 1):
+        fill(disk, but_pages=pages)
+        assert compile_twice(tmp_path, disk / "cache") == ["42", "0.5", "0"]
+
+
+@pytest.mark.parametrize("damage", ["empty index", "empty code", "cut code", "swapped code"])
+def test_damaged_compiled_code_is_replaced(damage, tmp_path):
+    cache = tmp_path / "cache"
+    compile_twice(tmp_path, cache)
+    files = sorted(cache.rglob("*.nbi" if damage == "empty index" else "*.nbc"))
+    contents = [file.read_bytes() for file in files]
+    kept = {"cut code": 200, "swapped code": None}.get(damage, 0)
+    for file, content in zip(files, reversed(contents), strict=True):
+        file.write_bytes(content[:kept])
+    assert compile_twice(tmp_path, cache) == ["42", "0.5", "0"]
+    assert compile_twice(tmp_path, cache) == ["42", "0.5", "2"]
