@@ -12,9 +12,10 @@ from operator import attrgetter
 from node_agent.neighbors import Neighbors
 from node_agent.protocol.messages import Data, Packets
 from node_agent.protocol.orders import Link
+from node_agent.routing.buffers import shared_room, showing_full
 from node_agent.routing.distances import RouteTable
 from node_agent.routing.queues import Queues
-from node_agent.routing.selection import LinkState, Offer
+from node_agent.routing.selection import LinkState, Offer, shortest_path
 
 _SENDER = attrgetter("sender")
 
@@ -34,6 +35,15 @@ class Agent:
     urgency: int
     on_outcome: Sequence[Callable[[int, bool], None]]
     """Each is told the target of every transmission, and whether it was acknowledged."""
+    goes_first: bool = False
+    """Under `shortest-path`: whether packets have filled the relay buffer since it last sent."""
+
+    def levels(self, slot: int) -> dict[int, int]:
+        """What stands for each queue in pressures and reports."""
+        levels = self.queues.levels(slot)
+        if self.relay_buffer is not None and self.queues.goes_by_age:
+            return showing_full(self.relay_buffer, levels, self.queues.lengths)
+        return levels
 
     def heal(self) -> tuple[list[int], bool, bool]:
         """At the end of a slot, give silent neighbors up. Returns those fields of `Done`."""
@@ -45,6 +55,7 @@ class Agent:
     def settle(self, sent_to: Iterable[int], failed: Collection[int]) -> None:
         """Packets that no acknowledgement came for stay at the head of their queues."""
         for target in sent_to:
+            self.goes_first = False
             for tell in self.on_outcome:
                 tell(target, target not in failed)
         self.queues.settle(failed)
@@ -57,8 +68,13 @@ class Agent:
                     pass
                 elif self.relay_buffer is None or packets.urgent:
                     self.queues.add(slot, packets)
+                elif self.rule is shortest_path:
+                    room = self.relay_buffer - sum(lengths.values())
+                    self.goes_first |= packets.count >= room
+                    self._admit(slot, packets, room)
                 else:
-                    self._admit(slot, packets, self.relay_buffer - sum(lengths.values()))
+                    room = shared_room(self.relay_buffer, lengths, packets.commodity)
+                    self._admit(slot, packets, room)
         for packets in arrivals:
             if self.buffer is None:
                 self.queues.add(slot, packets)

@@ -18,7 +18,7 @@ class Slot:
         self.backlog = sum(agent.queues.lengths.values()) if number >= 0 else 0
         """In a round without traffic, the queues rest."""
         self._agent, self._scheduler, self.rates = agent, scheduler, rates
-        self.levels = agent.queues.levels(number) if number >= 0 else {}
+        self.levels = agent.levels(number) if number >= 0 else {}
         self.offers: dict[int, Offer] = {}
         self._rooms: dict[int, int] = {}
         self.tables: Mapping[int, Report]
@@ -38,7 +38,15 @@ class Slot:
             if rate and target in tables:
                 room, theirs = rate * queues.full, tables[target].queues or {}
                 link = LinkState(
-                    target, room, queues, self.levels, theirs, agent.routes, agent.urgency
+                    target,
+                    room,
+                    queues,
+                    self.levels,
+                    theirs,
+                    agent.routes,
+                    agent.urgency,
+                    relay_buffer=agent.relay_buffer,
+                    goes_first=agent.goes_first,
                 )
                 if (offer := agent.rule(link)).utility:
                     self.offers[target], self._rooms[target] = offer, room

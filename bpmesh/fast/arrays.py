@@ -10,6 +10,7 @@ from bpmesh.fast.bias import FAR, UNIT, biases
 from coordinator.results.recorder import SlotRow
 from coordinator.world.air.arrays import integers, zeros
 from coordinator.world.mesh import Floats, Ints, Mesh
+from coordinator.world.settings.control import control_keys
 from coordinator.world.traffic.flows import Flow
 from coordinator.world.world import World
 from node_agent.protocol.access import AccessKeys
@@ -66,6 +67,8 @@ class Network(NamedTuple):
     """What `Queues.level` counts in."""
     buffer: int
     relay_buffer: int
+    tolerance: int
+    """By how many packets a level may change without a report."""
     backlog: int
     select_at: int
     backlog_at: int
@@ -130,6 +133,8 @@ class Queues(NamedTuple):
     seen: Ints
     seen_at: Ints
     """From seen[seen_at[link]] on stand the target's levels, as the link's source knows them."""
+    goes_first: NDArray[np.bool_]
+    """By node, under `shortest-path`: whether its relay buffer has filled since it last sent."""
 
 
 class Scratch(NamedTuple):
@@ -205,6 +210,7 @@ def make_network(world: World, addresses: Mapping[str, int]) -> Network:
     arrived = np.zeros((mesh.nodes, len(ends)), dtype=np.bool_)
     for end, members in enumerate(world.destinations.values()):
         arrived[members, end] = True
+    control = control_keys(world.scenario.control)
     backlog, none = BACKLOGS.index(world.rules.backlog), zeros(0)
     return Network(
         selection=SELECTIONS.index(selection),
@@ -226,6 +232,7 @@ def make_network(world: World, addresses: Mapping[str, int]) -> Network:
         most_radios=int(np.diff(radios.first).max()),
         buffer=world.scenario.traffic.buffer or 0,
         relay_buffer=world.scenario.traffic.relay_buffer or 0,
+        tolerance=control.tolerance if control.hello_slots > 1 else 0,
         first_link=none,
         source=none,
         target=none,
@@ -299,6 +306,7 @@ def make_queues(world: World, network: Network, are_read: bool) -> Queues:
         by_commodity=zeros(*network.bias.shape if by_commodity else (0, 0)),
         seen=level,
         seen_at=network.first_queue[network.target],
+        goes_first=np.zeros(nodes, dtype=np.bool_),
     )
 
 

@@ -3,6 +3,7 @@
 from bpmesh.fast.arrays import EXPQ, HOL, SJB, Network, Queues, Scratch
 from bpmesh.fast.bias import UNIT
 from bpmesh.fast.compiler import compiled
+from bpmesh.fast.fifos import shared_room
 from bpmesh.fast.policy.calls import ask_backlog
 
 _MOST_GROWN = 2**36
@@ -33,3 +34,8 @@ def renew_levels(net: Network, queues: Queues, work: Scratch, slot: int) -> None
                 queues.level[queue] = UNIT * total_age
             else:
                 queues.level[queue] = ask_backlog(net, work, queue, length, head_age, total_age)
+            commodity = queue - own
+            is_limited = net.relay_buffer and commodity >= net.urgent
+            if is_limited and not shared_room(net, queues.length, own, UNIT, commodity):
+                full = UNIT * (max(net.relay_buffer // 2, 1) + 1)
+                queues.level[queue] = max(queues.level[queue], full)

@@ -22,9 +22,9 @@ FAR = 1 << 60
 def link_weights(world: World) -> Ints:
     if world.weights is not None:
         return world.weights
+    rate = np.minimum(world.mesh.rate, world.max_rate)
     if world.policy_file and world.rules.bias == "policy":
-        return _policy_weights(world, world.policy_file)
-    rate = world.mesh.rate
+        return _policy_weights(world, world.policy_file, rate)
     packets: dict[str, Floats | float] = {
         "rate": world.mean_rate * world.max_rate / rate,
         "uniform": world.mean_rate,
@@ -35,10 +35,10 @@ def link_weights(world: World) -> Ints:
     return np.asarray(np.floor(UNIT * weight + 0.5), dtype=np.int64)
 
 
-def _policy_weights(world: World, file: PolicyFile) -> Ints:
+def _policy_weights(world: World, file: PolicyFile, link_rates: Floats) -> Ints:
     """It is asked once for each rate, which is too seldom to pay for compiling it."""
     mesh, policy, weights = world.mesh, Policy(file), []
-    rates, links, places = np.unique(mesh.rate, return_index=True, return_inverse=True)
+    rates, links, places = np.unique(link_rates, return_index=True, return_inverse=True)
     others = world.mean_rate, world.max_rate
     with policy.watchdog:
         for link, target, rate in zip(

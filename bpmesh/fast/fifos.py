@@ -1,6 +1,7 @@
 """The queues as linked lists of runs: what fits, taking packets out, and putting them in."""
 
 from bpmesh.fast.arrays import (
+    ALL,
     BIRTH,
     EXPQ,
     FLOW,
@@ -14,7 +15,7 @@ from bpmesh.fast.arrays import (
     Network,
     Queues,
 )
-from bpmesh.fast.bias import FAR
+from bpmesh.fast.bias import FAR, UNIT
 from bpmesh.fast.compiler import compiled, entry
 from coordinator.world.mesh import Ints
 
@@ -37,6 +38,30 @@ def fitting(
                 break
         run, skip = queues.runs[run, NEXT], max(-held, 0)
     return count, used
+
+
+@compiled
+def shared_room(net: Network, levels: Ints, first: int, unit: int, commodity: int) -> int:
+    """What a relay buffer takes of a commodity, if its node has the levels from `first` on."""
+    longest, free = max(net.relay_buffer // 2, 1), net.relay_buffer
+    for queue in range(first, first + len(net.destination)):
+        length = levels[queue] * unit // UNIT
+        free -= length if length <= longest else 0
+    length = levels[first + commodity] * unit // UNIT
+    if length > longest:
+        return 0
+    return int(max((free - length) // 2, 0 if length else 1))
+
+
+@compiled
+def target_room(net: Network, queues: Queues, link: int, commodity: int) -> int:
+    """How many packets of a commodity the link's target has room for, as far as reports tell."""
+    if not net.relay_buffer or commodity < net.urgent or net.arrived[net.target[link], commodity]:
+        return ALL
+    first = queues.seen_at[link]
+    room = shared_room(net, queues.seen, first, net.unit, commodity)
+    holds_some = queues.seen[first + commodity] * net.unit >= UNIT
+    return 0 if room <= net.tolerance and holds_some else room
 
 
 @compiled

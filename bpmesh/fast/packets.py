@@ -21,6 +21,7 @@ from bpmesh.fast.arrays import (
     Scratch,
 )
 from bpmesh.fast.backlogs import renew_levels
+from bpmesh.fast.bias import UNIT
 from bpmesh.fast.compiler import compiled
 from bpmesh.fast.selection import select
 from coordinator.world.mesh import Ints
@@ -123,6 +124,7 @@ def move_packets(
     queues.counters[SENDERS] = len(links)
     for place, link in enumerate(links):
         work.carried[place] = 0
+        queues.goes_first[net.source[link]] = False
         if work.failed[place]:
             log.link_failed[link] += 1
             continue
@@ -194,7 +196,13 @@ def _receive(net: Network, queues: Queues, log: Log, slot: int, rows: int) -> tu
             delivered += packets
             continue
         if net.relay_buffer and commodity >= net.urgent:
-            dropped = min(max(queues.packets[target] + packets - net.relay_buffer, 0), packets)
+            if net.by_link:
+                room = net.relay_buffer - queues.packets[target]
+                queues.goes_first[target] |= packets >= room
+            else:
+                own = net.first_queue[target]
+                room = fifos.shared_room(net, queues.length, own, UNIT, commodity)
+            dropped = min(max(packets - room, 0), packets)
             log.overflowed[flow] += dropped
             lost, packets = lost + dropped, packets - dropped
         row[5] = packets

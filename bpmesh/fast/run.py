@@ -310,6 +310,7 @@ class Run:
     def _empty(self, node: int) -> int:
         first = self._weather.air.ether.first_radio
         self._work.failures[first[node] : first[node + 1]] = 0
+        self._queues.goes_first[node] = False
         return changes.empty(self.network, self._queues, self.log, node)
 
     def _make_room(self) -> None:

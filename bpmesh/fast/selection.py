@@ -15,9 +15,10 @@ from bpmesh.fast.arrays import (
 )
 from bpmesh.fast.bias import FAR
 from bpmesh.fast.compiler import compiled, entry
-from bpmesh.fast.fifos import fitting
+from bpmesh.fast.fifos import fitting, target_room
 from bpmesh.fast.policy.calls import ask_select
 from coordinator.world.mesh import Ints
+from node_agent.routing.buffers import GOES_FIRST
 from node_agent.routing.policy import MOST_UTILITY
 
 _UNKNOWN = MOST_UTILITY + 1
@@ -41,6 +42,8 @@ def select(net: Network, queues: Queues, work: Scratch, node: int, link: int, ra
         work.candidate[found], work.pressure[found] = commodity, pressure
         # An `if` would be too hard to predict.
         found += (pressure > 0) & (net.bias[target, commodity] < FAR)
+    if net.relay_buffer:
+        found = _keep_open(net, queues, work, link, found)
     if net.selection == POLICY:
         return ask_select(net, queues, work, own, link, room, found)
 
@@ -54,13 +57,25 @@ def select(net: Network, queues: Queues, work: Scratch, node: int, link: int, ra
             ):
                 best, pressure, commodity = other, work.pressure[other], work.candidate[other]
         work.candidate[best], work.pressure[best] = work.candidate[turn], work.pressure[turn]
-        packets, used = fitting(net, queues, own + commodity, 0, ALL, room)
-        work.candidate[served], work.share[served], work.most[served] = commodity, packets, ALL
+        most = target_room(net, queues, link, commodity)
+        packets, used = fitting(net, queues, own + commodity, 0, most, room)
+        work.candidate[served], work.share[served], work.most[served] = commodity, packets, most
         utility, room, served = utility + packets * pressure, room - used, served + (packets > 0)
         if not room or net.selection == EXCLUSIVE:
             break
     work.share[served] = 0
     return utility
+
+
+@compiled
+def _keep_open(net: Network, queues: Queues, work: Scratch, link: int, found: int) -> int:
+    """Take out the candidates for which the target has no room. Returns how many are left."""
+    kept = 0
+    for place in range(found):
+        if target_room(net, queues, link, work.candidate[place]):
+            work.candidate[kept], work.pressure[kept] = work.candidate[place], work.pressure[place]
+            kept += 1
+    return kept
 
 
 @compiled
@@ -91,7 +106,8 @@ def _from_fifos(net: Network, queues: Queues, work: Scratch, own: int, link: int
         offered, waiting = offered + weight * packets, waiting + weight * queues.length[queue]
         room, served = room - used, served + (packets > 0)
     work.share[served] = 0
-    return offered * waiting
+    boost = GOES_FIRST if offered and queues.goes_first[net.source[link]] else 0
+    return offered * waiting + boost
 
 
 @compiled
@@ -129,6 +145,8 @@ def bound_utilities(net: Network, queues: Queues, work: Scratch, node: int, rate
                     most * net.urgency,
                 )
             work.bound[link] = min(most, waiting) * waiting
+            if work.bound[link] and queues.goes_first[node]:
+                work.bound[link] += GOES_FIRST
             highest = max(highest, work.bound[link])
         return highest
 

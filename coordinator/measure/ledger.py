@@ -16,6 +16,7 @@ from coordinator.results.figures import FlowCounts
 from coordinator.world.traffic.flows import Flow
 from coordinator.world.world import World
 from node_agent.protocol.messages import URGENT, Packets
+from node_agent.routing.buffers import shared_room
 
 Cause = Literal[
     "lost_in_node", "lost_in_flight", "lost_source_down", "lost_refused", "lost_overflow"
@@ -41,6 +42,7 @@ class Ledger:
         self._members = world.destinations
         self._buffer, self._full = world.scenario.traffic.buffer, world.scenario.packet_bytes
         self._relay_buffer = world.scenario.traffic.relay_buffer
+        self._has_pressure = world.rules.selection != "shortest-path"
         self._held: list[dict[tuple[int, int], Spans]] = [{} for _ in world.mesh.ids]
         """For each node, its packets by flow and slot of birth."""
         self._born: list[int] = []
@@ -97,7 +99,7 @@ class Ledger:
                 elif self._relay_buffer is None or packets.urgent:
                     self._put(target, packets)
                 else:
-                    room = self._relay_buffer - self.backlog[target]
+                    room = self._relay_room(self._relay_buffer, target, packets.commodity)
                     self._admit(target, packets, room, "lost_overflow")
 
     def by_destination(self, node: int) -> dict[int, int]:
@@ -139,6 +141,11 @@ class Ledger:
             slots, packets = table[:, 0], table[:, 1]
             counts.append(FlowCounts(its, born, queued[flow], size, slots, packets, **losses))
         return counts
+
+    def _relay_room(self, size: int, node: int, commodity: int) -> int:
+        if self._has_pressure:
+            return shared_room(size, self.queues[node], commodity)
+        return size - self.backlog[node]
 
     def _lose(self, flow: int, count: int, cause: Cause) -> None:
         self._losses[flow][cause] += count

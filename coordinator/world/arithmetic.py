@@ -42,14 +42,14 @@ def check_arithmetic(
 
     Small packets and urgent ones can `boost` a utility by so much.
     """
-    least, mean, most = float(mesh.rate.min()), float(mesh.rate.mean()), float(mesh.rate.max())
+    least, mean, most = float(mesh.rate.min()), mesh.mean_rate, mesh.max_rate
     if weights is not None:
         path = float(np.maximum.reduceat(weights, mesh.first_link[:-1]).sum())
     elif rules.bias == "policy":
         path = float(UNIT * MOST_WEIGHT * mesh.nodes)
     elif rules.bias == "rate":
         # No path is heavier than the heaviest link of every node, taken together.
-        slowest = np.minimum.reduceat(mesh.rate, mesh.first_link[:-1])
+        slowest = np.minimum.reduceat(np.minimum(mesh.rate, most), mesh.first_link[:-1])
         path = UNIT * mean * most * float((1 / slowest).sum()) + mesh.nodes
     else:
         path = (UNIT * (mean if rules.bias == "uniform" else 1) + 1) * mesh.nodes
@@ -62,8 +62,8 @@ def check_arithmetic(
             raise scenario.error("routing.weights", cause)
         raise scenario.error(
             "topology",
-            f"long-term rates from {least:g} to {most:g}, with up to {fastest:,.0f} packets in a "
-            "slot, give link weights too large for exact 64-bit routing; "
+            f"long-term rates from {least:g} to {mesh.rate.max():g}, with up to {fastest:,.0f} "
+            "packets in a slot, give link weights too large for exact 64-bit routing; "
             + (
                 "lower the rates, or take weight out of the policy"
                 if rules.bias == "policy"
@@ -79,7 +79,7 @@ def check_arithmetic(
         packets = sum(flow.rate * span for flow, span in zip(flows, spans, strict=True))
     # Latencies are summed too, and a packet can wait for the whole run.
     levels = {
-        "hol": scenario.slots,
+        "hol": scenario.slots + min(scenario.traffic.relay_buffer or 0, packets),
         "sjb": packets * scenario.slots,
         "expq": packets + MOST_GROWN / UNIT,
     }

@@ -81,6 +81,25 @@ class Mesh:
         """The mesh without its wires, which may be in pieces."""
         return self.only(~self.wired) if WIRED in self.channels else self
 
+    @cached_property
+    def mean_rate(self) -> float:
+        """The paper's r̄. An exact sum makes it independent of the order of the links."""
+        return math.fsum(self._reference_rates.tolist()) / len(self._reference_rates)
+
+    @cached_property
+    def max_rate(self) -> float:
+        """The paper's r_max. A wire may be faster."""
+        return float(self._reference_rates.max())
+
+    @property
+    def _reference_rates(self) -> Floats:
+        """Those of the radio links, or of the wires if there are no others.
+
+        Biases should be of the size of the queues that radios build up. A fast wire would raise
+        them all, even if no packet took it.
+        """
+        return self.rate if self.wired.all() else self.rate[~self.wired]
+
     def on_channels(self, names: Sequence[str]) -> "Mesh":
         """With a channel for each directed link. One for all is the same as none."""
         channels, channel = np.unique(np.array(names, dtype=object), return_inverse=True)

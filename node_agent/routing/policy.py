@@ -45,7 +45,7 @@ class Policy:
             return Offer(0, [])
         queues, room = link.queues, link.room
         rate = room if queues.full == 1 else room // min(queues.head_size(one) for _, one in found)
-        queued = [queues.lengths[commodity] for _, commodity in found]
+        queued = [min(queues.lengths[one], link.most(one)) for _, one in found]
         utility, send = self.select(link.target, rate, queued, [-minus for minus, _ in found])
         shares: list[Share] = []
         for (_, commodity), asked in zip(found, send, strict=True):

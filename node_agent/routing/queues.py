@@ -18,7 +18,9 @@ _PLACE = itemgetter(0)
 
 
 class Queues:
-    def __init__(self, backlog: ByAge | Growing | None = None, full: int = 1) -> None:
+    def __init__(
+        self, backlog: ByAge | Growing | None = None, full: int = 1, tolerance: int = 0
+    ) -> None:
         """Without a `backlog`, a queue stands for its length."""
         self.full = full
         """The room that a packet of the full size takes. It is 1 where all have that size."""
@@ -28,11 +30,17 @@ class Queues:
         """Of each commodity that has been here."""
         self.unit = UNIT if backlog is None else 1
         """What a level counts in."""
+        self.tolerance = tolerance
+        """By how many packets a level may change, here or at a neighbor, without a report."""
         self._backlog = backlog
         self._queues: dict[int, deque[_Entry]] = {}
         self._joined = 0
         self._in_flight: list[tuple[int, _Entry]] = []
         """What was taken in this slot, each with the target of its link."""
+
+    @property
+    def goes_by_age(self) -> bool:
+        return isinstance(self._backlog, ByAge)
 
     def levels(self, slot: int) -> dict[int, int]:
         """What stands for each queue in pressures and reports."""

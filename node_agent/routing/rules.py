@@ -29,9 +29,11 @@ def make_rules(welcome: Welcome) -> Rules:
     def weigh(link: Link) -> int:
         if link.weight is not None:
             return link.weight
+        # A faster wire would weigh next to nothing, and packets would bounce over it.
+        rate = min(link.rate, welcome.max_rate)
         if policy and welcome.bias == "policy":
-            return policy.weight(link.target, link.rate, *rates)
-        return link_weight(welcome.bias, link.rate, *rates)
+            return policy.weight(link.target, rate, *rates)
+        return link_weight(welcome.bias, rate, *rates)
 
     backlog: ByAge | Growing | None = None
     if policy and welcome.backlog == "policy":
@@ -40,4 +42,5 @@ def make_rules(welcome: Welcome) -> Rules:
         backlog = ByAge(AGE_RULES[welcome.backlog])
     elif welcome.backlog == "expq":
         backlog = Growing()
-    return Rules(select, weigh, Queues(backlog, welcome.packet_bytes or 1))
+    tolerance = welcome.control.tolerance if welcome.control.hello_slots > 1 else 0
+    return Rules(select, weigh, Queues(backlog, welcome.packet_bytes or 1, tolerance))

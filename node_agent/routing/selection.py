@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from msgspec import Struct
 
+from node_agent.routing.buffers import GOES_FIRST, reported_room
 from node_agent.routing.distances import RouteTable
 from node_agent.routing.queues import ALL, Queues, Share
 
@@ -22,6 +23,19 @@ class LinkState(Struct, frozen=True, gc=False):
     """A queue's level × `queues.unit` is its part of the pressure. By default it is its length."""
     routes: RouteTable
     urgency: int
+    relay_buffer: int | None = None
+    goes_first: bool = False
+
+    def most(self, commodity: int) -> int:
+        """How many packets of a commodity the target has room for. Urgent ones always fit."""
+        if self.relay_buffer is None or commodity < 0:
+            return ALL
+        if self.routes.heard[self.target][commodity] == 0:  # They are delivered there.
+            return ALL
+        unit, tolerance = self.queues.unit, self.queues.tolerance
+        return reported_room(
+            self.relay_buffer, self.target_levels, commodity, unit=unit, tolerance=tolerance
+        )
 
 
 class Offer(Struct, frozen=True, gc=False):
@@ -44,7 +58,7 @@ def candidates(link: LinkState) -> list[tuple[int, int]]:
             pressure = unit * (level - target_level(commodity, 0))
             if biased:
                 pressure += here[destination] - there[destination]
-            if pressure > 0:
+            if pressure > 0 and (link.relay_buffer is None or link.most(commodity)):
                 found.append((-pressure * link.urgency if commodity < 0 else -pressure, commodity))
     found.sort()
     return found
@@ -57,14 +71,15 @@ def _allocate(link: LinkState, commodities: list[tuple[int, int]]) -> Offer:
     for negative_pressure, commodity in commodities:
         if not residual:
             break
+        most = link.most(commodity)
         if queues.full == 1:
-            packets = used = min(residual, queues.lengths[commodity])
+            packets = used = min(residual, queues.lengths[commodity], most)
         else:
-            packets, used = queues.fitting((commodity,), residual)
+            packets, used = queues.fitting((commodity,), residual, most)
         if packets:
             residual -= used
             utility -= packets * negative_pressure
-            shares.append(((commodity,), ALL))
+            shares.append(((commodity,), most))
     return Offer(utility, shares)
 
 
@@ -89,7 +104,8 @@ def shortest_path(link: LinkState) -> Offer:
             waiting += weight * sum(map(queues.lengths.__getitem__, fifo))
             if packets:
                 shares.append((fifo, ALL))
-    return Offer(offered * waiting, shares)
+    boost = GOES_FIRST if offered and link.goes_first else 0
+    return Offer(offered * waiting + boost, shares)
 
 
 RULES: dict[str, Callable[[LinkState], Offer]] = {

@@ -19,7 +19,7 @@ from bpmesh.fast.arrays import (
     Scratch,
 )
 from bpmesh.fast.compiler import compiled
-from bpmesh.fast.fifos import fitting
+from bpmesh.fast.fifos import fitting, target_room
 from node_agent.routing.policy import MOST_UTILITY
 
 
@@ -53,7 +53,9 @@ def ask_select(
         place = 0  # By counting, as a sort would have branches that no processor could predict.
         for other in range(found):
             place += pressure[other] + (candidate[other] < candidate[one]) > pressure[one]
-        asked[0, place], asked[1, place] = queues.length[own + candidate[one]], pressure[one]
+        most = target_room(net, queues, link, candidate[one])
+        asked[0, place] = min(queues.length[own + candidate[one]], most)
+        asked[1, place] = pressure[one]
         asked[2, place], asked[3, place] = 0, candidate[one]
 
     rate = room // smallest if net.full > 1 else room

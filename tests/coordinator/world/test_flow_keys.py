@@ -62,9 +62,12 @@ def test_an_urgent_ping_passes_a_download_that_would_starve_it():
 
 def test_a_full_relay_drops_bulk_packets_and_no_urgent_ones():
     flows = [flow("n0", "n2", rate=10, regular=True, stop=1, urgent=one) for one in (False, True)]
-    result = run(*flows, topology="line:3", traffic={"relay_buffer": 13}, slots=9)
+    keys = {"topology": "line:3", "traffic": {"relay_buffer": 13}, "slots": 9}
+    result = run(*flows, routing={"selection": "shortest-path"}, **keys)
     assert [(one.delivered, one.lost_overflow) for one in result.flows] == [(3, 7), (10, 0)]
     assert result.summary.packets.lost == 7
+    waiting = run(*flows, **keys)  # Under backpressure, what does not fit waits at the source.
+    assert [(one.delivered, one.lost) for one in waiting.flows] == [(10, 0), (10, 0)]
 
 
 def test_downloads_enter_at_the_nearest_live_member_and_fail_over(tmp_path):
