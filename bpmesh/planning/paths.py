@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from bpmesh.planning.demand import mean_loads
 from coordinator.world.mesh import Floats
+from coordinator.world.traffic.sinks import members
 from coordinator.world.world import World
 
 Path = tuple[int, ...]
@@ -17,29 +18,32 @@ Path = tuple[int, ...]
 class Demands:
     """The flows that bring packets. Those with the same two ends are one demand.
 
-    A flow from a sink begins at the member where it enters, which no routing can choose.
+    A flow from a sink may begin at any member, just as one to a sink may end at any.
     """
 
     def __init__(self, world: World) -> None:
         self._mesh = world.mesh
         wanted: defaultdict[int, defaultdict[int, float]] = defaultdict(lambda: defaultdict(float))
-        for flow, entry, rate in zip(world.flows, world.entries, mean_loads(world), strict=True):
+        for flow, rate in zip(world.flows, mean_loads(world), strict=True):
             if rate > 0:
-                wanted[flow.destination][entry] += rate
-        self._ends = [(world.destinations[end], list(sources)) for end, sources in wanted.items()]
+                wanted[flow.destination][flow.source] += rate
+        self._ends = [
+            (world.destinations[end], [members(one, world.mesh, world.sinks) for one in sources])
+            for end, sources in wanted.items()
+        ]
         self.rates = np.array([rate for sources in wanted.values() for rate in sources.values()])
 
     def cheapest(self, cost: Floats) -> list[Path]:
-        """For each demand, the path of least cost to any node that delivers it."""
+        """For each demand, the path of least cost from any of its entries to any of its ends."""
         mesh = self._mesh
         backward = csr_array((cost, (mesh.target, mesh.source)), shape=(mesh.nodes,) * 2)
         paths = []
         for targets, sources in self._ends:
-            _, onward, _ = dijkstra(
+            distance, onward, _ = dijkstra(
                 backward, indices=targets, return_predecessors=True, min_only=True
             )
-            for node in sources:
-                path = []
+            for entries in sources:
+                node, path = min(entries, key=distance.item), []
                 while (after := int(onward[node])) >= 0:
                     path.append(mesh.link_index[node, after])
                     node = after

@@ -14,6 +14,8 @@ ETHERNET = "ethernet"
 INVISIBLE = "invisible"
 """The kind of a line that only steers the layout of a drawing."""
 UNTYPED = "none"
+OTHER = "other"
+"""What Freifunk's maps call a cable."""
 KEEP_WIRES = "topology.wires=true"
 
 _PLANNED = frozenset({"planned", "proposed"})
@@ -89,6 +91,19 @@ def kinds_of(links: list[Link]) -> list[str]:
     return kinds
 
 
+def wired_kinds(present: set[str], listing: Listing, topology: Topology) -> set[str]:
+    """The kinds that are kept as wires. If `link_types` names some, the others are left out."""
+    if topology.wires is False:
+        return set()
+    wires = {kind for kind in present if is_wire(kind, listing)}
+    listed = wires.intersection(topology.link_types or ())
+    if topology.wires is True:
+        return listed or wires
+    if topology.link_types is not None and "all" not in topology.link_types:
+        wires = listed
+    return {kind for kind in wires if not is_tunnel(kind)}
+
+
 def unwanted_kinds(
     present: set[str], wires: set[str], listing: Listing, topology: Topology, remarks: Remarks
 ) -> set[str]:
@@ -104,7 +119,7 @@ def unwanted_kinds(
             remarks.assumed.append(f"links of type {named(on_air)} are taken for radio{as_wires}")
     elif listing.freifunk or present & RADIO:
         unwanted = present - RADIO - {UNTYPED}
-    elif not wires and all(map(is_not_radio, present)):
+    elif (topology.wires is False or not on_air) and not wires and all(map(is_not_radio, present)):
         taken = f"and are taken for radio{as_wires * bool(on_air)}"
         remarks.assumed.append(f"all links are of type {named(present)}, {taken}")
         unwanted = present & {SUBNET}
@@ -130,11 +145,11 @@ def setting(key: str, value: str | bool) -> str:
 
 
 def remedies(
-    present: set[str], unwanted: set[str], has_wires: bool, listing: Listing
+    present: set[str], unwanted: set[str], topology: Topology, listing: Listing
 ) -> list[Remedy]:
     """Wires are advised as wires only: as radio links they would interfere."""
-    wires = {kind for kind in unwanted if not has_wires and is_wire(kind, listing)}
-    found = [Remedy(wires, "wires", True)] * bool(wires)
+    wires = {kind for kind in unwanted if topology.wires is not True and is_wire(kind, listing)}
+    found = [Remedy(wires, "wires", True)] if wires else []
     if others := unwanted - wires - {SUBNET}:
         listed = ",".join(sorted(present - unwanted | others))
         fits = re.fullmatch(r"[\w ,./+-]{1,100}", listed) and not any("," in x for x in present)
@@ -152,7 +167,7 @@ def is_tunnel(kind: str) -> bool:
 
 def is_wire(kind: str, listing: Listing) -> bool:
     """A cable or a tunnel that exists. Freifunk's maps give cables the type `other`."""
-    if kind == "other":
+    if kind == OTHER:
         return listing.freifunk
     return is_not_radio(kind) and not (is_planned(kind) or _words(kind).isdisjoint(_WIRES))
 

@@ -8,10 +8,14 @@ from coordinator.formats.networkx_graph import is_graph, snapshot
 from coordinator.formats.shape_names import parse_shape
 from coordinator.inputs import limits
 from coordinator.inputs.schema import File, Listed, Name, Table, Word
+from coordinator.inputs.values import shown
 
 DEFAULT_NODES = 20
 WIRE_MBPS = 100.0
 """Fast Ethernet, or a good line to the Internet."""
+CABLES = "cables"
+"""The default of `wires`: cables are kept, and tunnels are left out."""
+_FILLED_IN = ("wires", CABLES), ("wires", False), ("one_way", "keep")
 SOURCES = ("nodes", "shape", "file", "graph")
 """The keys that give a mesh, of which a scenario has one."""
 
@@ -41,6 +45,14 @@ Key = Annotated[str, Field(min_length=1), Word]
 _Commas = BeforeValidator(lambda value: value.split(",") if isinstance(value, str) else value)
 
 
+def _wires(value: object) -> object:
+    if isinstance(value, str) and value.strip().lower() == CABLES:
+        return CABLES
+    if not isinstance(value, bool | None):
+        raise ValueError(f'should be true, false or "{CABLES}" (got {shown(value)})')
+    return value
+
+
 class Topology(Table):
     """A key that is None leaves that guess to the reader."""
 
@@ -63,7 +75,7 @@ class Topology(Table):
     etx_scale: Annotated[float, Field(ge=1)] | None = None
     directed: bool | None = None
     link_types: Annotated[list[Key], Field(min_length=1), Listed, _Commas] | None = None
-    wires: bool | None = None
+    wires: Annotated[bool | Literal["cables"] | None, BeforeValidator(_wires)] = None
     wire_mbps: Annotated[float, Field(gt=0, le=1e9)] | None = None
     max_degree: Annotated[int, Field(ge=1)] | None = None
     max_length: Annotated[float, Field(gt=0)] | None = None
@@ -89,6 +101,8 @@ class Topology(Table):
         given = [
             key for key, value in self if value is not None and key not in ("peak_rate", "range")
         ]
+        # Run folders have these values, and may be given a mesh without a file.
+        given = [key for key in given if (key, getattr(self, key)) not in _FILLED_IN]
         sources = [key for key in given if key in SOURCES]
         if len(sources) > 1:
             first = "nodes (a random mesh)" if sources[0] == "nodes" else sources[0]

@@ -30,10 +30,14 @@ from coordinator.world.settings.mobility import Mobility
 from coordinator.world.settings.radio import Radio
 from coordinator.world.settings.scheduler import Scheduling
 from coordinator.world.settings.traffic import SinkTable, Traffic, name_flow
+from coordinator.world.topology.earlier_defaults import earlier_defaults
 from node_agent.protocol.rule_names import Backlog, Bias, Selection
 
 FORMAT = 1
 URGENCY = 128
+INTERFERENCE_RANGE = 1.0
+SLOWEST_MBPS = 6.0
+"""That of 802.11a, for a scenario without `[radio]`."""
 
 
 def _channels(value: object) -> object:
@@ -49,9 +53,15 @@ def _channels(value: object) -> object:
 
 class Interference(Table):
     model: Annotated[Literal["interface", "range", "neighbors"], Word] | None = None
-    range: float = Field(default=1.0, ge=0, le=1e6)
+    range: Annotated[float, Field(ge=0, le=1e6)] | None = None
+    """Setting it asks for the model `range`, where the mesh has the positions for that."""
     channels: Annotated[str | int | None, BeforeValidator(_channels)] = None
     """The link attribute that has each link's channel, or how many channels to assign."""
+
+    @property
+    def reach(self) -> float:
+        """The range, in median link lengths."""
+        return INTERFERENCE_RANGE if self.range is None else self.range
 
 
 class Channel(Table):
@@ -117,7 +127,8 @@ class Churn(Table):
 
 class Overhead(Table):
     header_bytes: int = Field(default=28, ge=0, le=10_000)
-    control_mbps: float = Field(default=6.0, ge=0.001)
+    control_mbps: Annotated[float, Field(ge=0.001)] | None = None
+    """None stands for `Scenario.slowest_mbps`."""
     preamble_us: float = Field(default=0.0, ge=0, le=1e6)
 
 
@@ -241,6 +252,16 @@ class Scenario(Table):
         return self.radio is not None or bool(self.scheduler and self.scheduler.has_hidden_senders)
 
     @property
+    def slowest_mbps(self) -> float:
+        """The bit rate that every neighbor can receive."""
+        return max(self.radio.rates[0][0], 0.001) if self.radio else SLOWEST_MBPS
+
+    @property
+    def control_mbps(self) -> float:
+        """The bit rate of control frames and broadcasts."""
+        return self.overhead.control_mbps or self.slowest_mbps
+
+    @property
     def period(self) -> int:
         return self.period_slots or 1
 
@@ -252,10 +273,7 @@ class Scenario(Table):
     def load(cls, path: str | os.PathLike[str]) -> "Scenario":
         """Read a scenario file, or the one in a run folder. Paths in it are relative to it."""
         scenario = cls.from_keys(*(found := read_scenario_keys(as_path(path, "scenario"))))
-        # Stored scenarios spell out every key, so one without this key is older than it.
-        if "readers" not in scenario.model_fields_set and scenario.files() and is_stored(found[1]):
-            return scenario.replace({"readers": edition.FIRST})
-        return scenario
+        return _as_when_stored(scenario) if is_stored(found[1]) else scenario
 
     @classmethod
     def from_keys(cls, keys: dict[str, Any], origin: Path) -> "Scenario":
@@ -303,6 +321,17 @@ class Scenario(Table):
         """Put one of this scenario's keys, or one of its files, before errors inside the block."""
         own_file = isinstance(place, Path) or self._origin is None
         return naming(place if own_file else f"{self._origin}: {place}")
+
+
+def _as_when_stored(scenario: Scenario) -> Scenario:
+    """Stored scenarios spell out `readers` and `wires`, so one that lacks either is older."""
+    if "readers" not in scenario.model_fields_set and scenario.files():
+        scenario = scenario.replace({"readers": edition.FIRST})
+    topology, channels = scenario.topology, scenario.interference.channels
+    if topology.file and topology.wires is None and not scenario.mobility:
+        keys = earlier_defaults(topology, channels, scenario.encoding, scenario.readers)
+        scenario = scenario.replace(keys)
+    return scenario
 
 
 def origin(scenario: Scenario) -> Path | None:

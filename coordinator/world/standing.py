@@ -8,13 +8,20 @@ import numpy as np
 from coordinator.inputs import edition
 from coordinator.world.air.channel_plan import assign_channels
 from coordinator.world.air.channels import pathloss
-from coordinator.world.air.interference import Nearness, interference_notes, nearness
+from coordinator.world.air.interference import (
+    Nearness,
+    interference_notes,
+    is_evenly_spaced,
+    nearness,
+)
 from coordinator.world.air.physical.signals import Signals
 from coordinator.world.mesh import Mesh, Reading
 from coordinator.world.scenario import Scenario
 from coordinator.world.topology import read_topology
 
-_INFLATED = 10
+_EVENLY_SPACED = (
+    'Most links are equally long, so linked nodes interfere (interference.model="neighbors").'
+)
 
 
 class Standing(NamedTuple):
@@ -37,29 +44,10 @@ def standing_mesh(scenario: Scenario) -> Standing:
     with edition.reading(scenario.readers) as notes:
         found = _sensed(scenario) if scenario.radio else _modelled(scenario)
     mesh = found.reading.mesh
-    mesh = replace(mesh, notes=(*mesh.notes, *notes, *_fast_wires(scenario, mesh)))
+    mesh = replace(mesh, notes=(*mesh.notes, *notes))
     if isinstance(channels, int):
         mesh = assign_channels(mesh, found.near, channels)
     return found._replace(reading=replace(found.reading, mesh=mesh))
-
-
-def _fast_wires(scenario: Scenario, mesh: Mesh) -> list[str]:
-    """A link weighs r̄ · r_max / r, and wires count in both r̄ and r_max."""
-    routing = scenario.routing
-    if routing.bias != "rate" or routing.selection == "shortest-path":
-        return []
-    if not 0 < mesh.on_air.links < mesh.links:
-        return []
-    if scenario.channel.model == "pathloss":
-        mesh = with_pathloss_rates(scenario, mesh)
-    whole, on_air = (float(rate.mean() * rate.max()) for rate in (mesh.rate, mesh.on_air.rate))
-    if whole < _INFLATED * on_air:
-        return []
-    return [
-        f"Fast wires make the bias of every radio link {whole / on_air:,.0f} times as great, so "
-        "queues must be that much longer before traffic takes a long detour; give wires no more "
-        "than the radios can fill, with topology.wire_mbps or their rates in the file."
-    ]
 
 
 def _sensed(scenario: Scenario) -> Standing:
@@ -72,10 +60,14 @@ def _sensed(scenario: Scenario) -> Standing:
 
 
 def _modelled(scenario: Scenario) -> Standing:
-    links = scenario.interference.channels, False, scenario.slot_ms, scenario.packet_bytes
+    links = scenario.interference.channels, False, scenario.period_ms, scenario.packet_bytes
     reading = read_topology(scenario.topology, scenario.seed, scenario.encoding, *links)
     mesh = reading.mesh
-    model = scenario.interference.model or ("neighbors" if _unplaced(mesh) else "range")
+    model: str | None = scenario.interference.model
+    if model is None:
+        with scenario.naming(scenario.topology.file or "interference"):
+            model, notes = _default_model(scenario, mesh)
+        mesh = replace(mesh, notes=mesh.notes + notes)
     if model == "range":
         _need_positions(scenario, mesh, "interference.model", model)
     scenario = scenario.replace({"interference.model": model})
@@ -83,6 +75,20 @@ def _modelled(scenario: Scenario) -> Standing:
         near = nearness(mesh, scenario.interference)
     mesh = replace(mesh, notes=mesh.notes + interference_notes(mesh, scenario.interference, near))
     return Standing(scenario, replace(reading, mesh=mesh), near)
+
+
+def _default_model(scenario: Scenario, mesh: Mesh) -> tuple[str, tuple[str, ...]]:
+    """The paper's `range` wherever the positions give it a meaning, and a note on a guess."""
+    topology = scenario.topology
+    if _unplaced(mesh):
+        return "neighbors", ()
+    if topology.is_random or scenario.interference.range is not None:
+        return "range", ()
+    if topology.shape:
+        return "neighbors", ()
+    if is_evenly_spaced(mesh):
+        return "neighbors", (_EVENLY_SPACED,)
+    return "range", ()
 
 
 def with_pathloss_rates(scenario: Scenario, mesh: Mesh) -> Mesh:

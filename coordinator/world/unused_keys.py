@@ -3,7 +3,8 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from coordinator.world.scenario import Scenario
+from coordinator.formats.topology_keys import CABLES
+from coordinator.world.scenario import INTERFERENCE_RANGE, Scenario
 from coordinator.world.settings.control import PROTOCOLS, control_keys
 from coordinator.world.settings.radio import PROPAGATION_KEYS
 from coordinator.world.settings.scheduler import Scheduling
@@ -32,6 +33,16 @@ def replaced_by_radio(scenario: Scenario) -> list[str]:
     """The keys that a run folder leaves out, whatever their values."""
     keys = [key for keys, _, _ in _idle_radio(scenario) for key in keys]
     return [*keys, "channel"] if scenario.radio else []
+
+
+def spelled_out(scenario: Scenario) -> dict[str, Any]:
+    """All keys that have a value, as a folder stores them, so that new defaults change none."""
+    if scenario.control is not None:
+        scenario = scenario.replace({"control": scenario.control.filled_in()})
+    keys = scenario.model_dump(mode="json", exclude_none=True)
+    for *tables, key in (dotted.split(".") for dotted in replaced_by_radio(scenario)):
+        (keys[tables[0]] if tables else keys).pop(key, None)
+    return keys
 
 
 def _idle_radio(scenario: Scenario) -> Iterator[tuple[list[str], str, str]]:
@@ -141,10 +152,10 @@ def _idle_traffic(scenario: Scenario) -> Iterator[tuple[list[str], str, str]]:
         ]
         yield keys, 'under traffic.model = "trace"', "choose another traffic.model"
         return
-    for own, key in (("rate", "traffic.rate"), ("kind", "traffic.model")):
-        given = [getattr(flow, own) if own == "kind" or flow.mbps is None else 0 for flow in flows]
-        if None not in given:
-            yield [key], f"when every flow has its own {own}", f"leave out the flows' {own}"
+    if all(flow.rate is not None or flow.mbps is not None for flow in flows):
+        yield ["traffic.rate"], "when every flow has its own rate", "leave out the flows' rate"
+    if all(flow.kind for flow in flows):
+        yield ["traffic.model"], "when every flow has its own kind", "leave out the flows' kind"
 
 
 def _is_changed(scenario: Scenario, dotted: str) -> bool:
@@ -154,4 +165,13 @@ def _is_changed(scenario: Scenario, dotted: str) -> bool:
     for name in path:
         holder = getattr(holder, name)
     tables = holder if isinstance(holder, list) else [holder]
-    return any(getattr(table, key) != type(table).model_fields[key].default for table in tables)
+    filled_in = {
+        "traffic.model": scenario.traffic.default_model(),
+        "interference.range": INTERFERENCE_RANGE,
+        "topology.wires": CABLES,
+        "overhead.control_mbps": scenario.slowest_mbps,
+    }.get(dotted)
+    return any(
+        getattr(table, key) not in (type(table).model_fields[key].default, filled_in)
+        for table in tables
+    )

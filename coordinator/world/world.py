@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from coordinator.formats.topology_keys import CABLES
 from coordinator.inputs import edition
 from coordinator.inputs.limits import MAX_UTILITY
 from coordinator.world.air.arrays import make_ether, make_shares
@@ -156,14 +157,12 @@ class World:
 
     @property
     def mean_rate(self) -> float:
-        """The paper's r̄. An exact sum makes it independent of the order of the links."""
-        if self.motion:
-            return self.motion.rate_scale[1]
-        return math.fsum(self.mesh.rate.tolist()) / self.mesh.links
+        """The paper's r̄."""
+        return self.motion.rate_scale[1] if self.motion else self.mesh.mean_rate
 
     @property
     def max_rate(self) -> float:
-        return self.motion.rate_scale[2] if self.motion else float(self.mesh.rate.max())
+        return self.motion.rate_scale[2] if self.motion else self.mesh.max_rate
 
     @property
     def top_rate(self) -> float:
@@ -267,7 +266,7 @@ def _build_world(scenario: Scenario, trust: bool) -> World:
     if traffic.file:
         arrivals = read_arrival_trace(traffic.file, flows, scenario.packet_bytes, scenario.encoding)
 
-    resolved: dict[str, object] = {}
+    resolved = _open_defaults(scenario, reading)
     if not traffic.names_flows and reading.flows:
         note = "The flows are those of the topology file; traffic.flows replaces them."
         mesh = replace(mesh, notes=(*mesh.notes, note))
@@ -284,6 +283,20 @@ def _build_world(scenario: Scenario, trust: bool) -> World:
     world = World(scenario.replace(resolved), *inputs, weights=weights, broadcasts=broadcasts)
     world.check_arithmetic()
     return world
+
+
+def _open_defaults(scenario: Scenario, reading: Reading) -> dict[str, object]:
+    """The values of the keys whose default is None, so that folders can store them."""
+    traffic, topology = scenario.traffic, scenario.topology
+    values: dict[str, object] = {
+        "traffic.model": traffic.model or traffic.default_model(bool(reading.flows)),
+        "overhead.control_mbps": scenario.control_mbps,
+    }
+    if not scenario.radio:
+        values["interference.range"] = scenario.interference.reach
+    if (topology.file or topology.graph) and topology.wires is None and not scenario.mobility:
+        values["topology.wires"] = CABLES
+    return values
 
 
 def _check_link_layer(scenario: Scenario) -> None:

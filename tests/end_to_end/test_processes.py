@@ -295,5 +295,5 @@ def test_leipzig():
     topology = {"file": shared("data/freifunk-leipzig.json")}
     scenario = bpmesh.Scenario(slots=50, topology=topology)
     result = bpmesh.run(scenario)
-    assert (result.summary.nodes, result.summary.links, result.summary.conflicts) == (87, 198, 0)
+    assert (result.summary.nodes, result.summary.links, result.summary.conflicts) == (144, 290, 0)
     assert result.digest == bpmesh.run(scenario, engine="memory").digest

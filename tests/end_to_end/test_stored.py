@@ -85,3 +85,13 @@ def test_a_stored_folder_gives_a_report(folder, tmp_path):
     shutil.copytree(folder, tmp_path / "copy")
     assert command("report", tmp_path / "copy").returncode == 0
     assert (tmp_path / "copy" / "report.html").stat().st_size > 0
+
+
+def test_a_stored_run_with_a_wire_says_that_its_repeat_differs(caplog):
+    folder = STORED / "corrected-cc048b7-wire"
+    assert bpmesh.run(folder, engine="memory").digest != bpmesh.Result.load(folder).digest
+    assert "corrected" in caplog.text
+
+
+def test_a_stored_run_takes_another_mesh():
+    assert command("topology", STORED / "run-cc048b7-cable", "--nodes", 8).returncode == 0

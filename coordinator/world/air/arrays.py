@@ -65,7 +65,7 @@ def make_airtime(scenario: Scenario, radios: Radios, relays: Relays) -> Airtime:
     return Airtime(
         control_keys(scenario.control),
         overhead.header_bytes,
-        SHARE * (8 / (overhead.control_mbps * slot_us)),
+        SHARE * (8 / (scenario.control_mbps * slot_us)),
         SHARE * (overhead.preamble_us / slot_us),
         integers(radios.owner),
         integers(radios.first),

@@ -13,6 +13,8 @@ from coordinator.world.topology.geometry import placed_pairs
 
 _MARGIN = 1 - 1e-9
 """Keeps the ends of the median link itself from being near by a rounding error."""
+_ALIKE = 0.01
+"""Lengths within this share of each other count as equal: a survey or a projection blurs them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,24 @@ class Nearness:
 
 def interference_radius(mesh: Mesh, interference: Interference) -> float:
     lengths = mesh.on_air.lengths
-    return interference.range * float(np.median(lengths)) * _MARGIN if len(lengths) else 0.0
+    return interference.reach * float(np.median(lengths)) * _MARGIN if len(lengths) else 0.0
+
+
+def is_evenly_spaced(mesh: Mesh) -> bool:
+    """Whether most radio links have the median length, so that a range misses their conflicts.
+
+    That is not so if the model `neighbors` would add no conflict, or would lose one.
+    """
+    mesh = mesh.on_air
+    if not mesh.links:
+        return False
+    alike = np.isclose(mesh.lengths, np.median(mesh.lengths), rtol=_ALIKE, atol=0)
+    if 2 * alike.sum() <= len(alike) or not _adds_conflict(mesh, mesh.source, mesh.target):
+        return False
+    near = _closer_than(interference_radius(mesh, Interference()), mesh)
+    linked = mesh.undirected[0]
+    as_key = np.array([mesh.nodes, 1])
+    return bool(np.isin(np.sort(near, axis=1) @ as_key, linked @ as_key).all())
 
 
 def _closer_than(radius: float, mesh: Mesh) -> Ints:
@@ -60,7 +79,7 @@ def nearness(mesh: Mesh, interference: Interference, radius: float | None = None
     pairs = np.empty((0, 2), dtype=np.int64)
     if interference.model == "neighbors":
         pairs = mesh.on_air.undirected[0]
-    elif interference.model == "range" and interference.range > 0:
+    elif interference.model == "range" and interference.reach > 0:
         pairs = _closer_than(radius or interference_radius(mesh, interference), mesh)
     return Nearness.of_pairs(mesh.nodes, pairs)
 
@@ -68,7 +87,7 @@ def nearness(mesh: Mesh, interference: Interference, radius: float | None = None
 def interference_notes(mesh: Mesh, interference: Interference, near: Nearness) -> tuple[str, ...]:
     """A line on a range that does not do what it is there for."""
     mesh = mesh.on_air
-    if interference.model != "range" or interference.range == 0 or not mesh.links:
+    if interference.model != "range" or interference.reach == 0 or not mesh.links:
         return ()
     remedy = 'for linked nodes to interfere, set interference.model="neighbors"'
     if interference_radius(mesh, interference) == 0:

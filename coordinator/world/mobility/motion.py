@@ -51,7 +51,7 @@ class Motion:
             nodes = Mesh.unlinked(tuple(self.movement.ids), positions, self.notes)
             return linked(self.scenario, nodes, signals), signals.nearness(radio.sense_db), signals
         mesh, interference = self._mesh_at(positions), self.scenario.interference
-        radius = interference.range * _MEDIAN_LINK * self.radio_range
+        radius = interference.reach * _MEDIAN_LINK * self.radio_range
         return mesh, nearness(mesh, interference, radius), None
 
     @cached_property

@@ -40,7 +40,9 @@ def make_motion(scenario: Scenario, mobility: Mobility) -> Motion:
         cause = "is needed with [mobility]: the radio range, in the unit of the positions"
         raise scenario.error("topology.range", cause)
     if not radio:
-        scenario = scenario.replace({"interference.model": scenario.interference.model or "range"})
+        is_even = topology.shape is not None and scenario.interference.range is None
+        model = scenario.interference.model or ("neighbors" if is_even else "range")
+        scenario = scenario.replace({"interference.model": model})
     radio_range = radio.range_m(radio.link_db) if radio else topology.range or RANGE
     return (_traced if mobility.model == "trace" else _wandering)(scenario, mobility, radio_range)
 

@@ -18,11 +18,12 @@ from coordinator.inputs import limits
 from coordinator.inputs.schema import File, Listed, Name, Table, Word
 
 Kind = Literal["streaming", "bursty"]
+TrafficModel = Literal["mixed", "streaming", "bursty", "trace"]
 Rate = Annotated[float, Field(ge=0, le=limits.MAX_RATE)]
 
 
 class ListedFlow(Table):
-    """A flow between two named nodes. What it leaves out is drawn as for a random flow."""
+    """A flow between two named nodes. A rate that it leaves out is drawn as for a random flow."""
 
     name: Name | None = None
     source: Name
@@ -121,7 +122,8 @@ else:  # No class body can have a field of this name.
 
 
 class Traffic(_WithFrom):
-    model: Annotated[Literal["mixed", "streaming", "bursty", "trace"], Word] = "mixed"
+    model: Annotated[TrafficModel, Word] | None = None
+    """None stands for `default_model`."""
     rate: Rate | None = None
     scale: float = Field(default=1.0, ge=0, le=1e12)
     """One factor on the rates of all flows, however each came by its own."""
@@ -141,6 +143,12 @@ class Traffic(_WithFrom):
     @property
     def names_flows(self) -> bool:
         return (self.flows or self.to or self.origin) is not None
+
+    def default_model(self, file_has_flows: bool = False) -> TrafficModel:
+        """Flows that someone has chosen stream. Random ones are mixed, as in the paper."""
+        if self.names_flows:
+            return "mixed" if isinstance(self.flows, int) else "streaming"
+        return "streaming" if file_has_flows else "mixed"
 
     @model_validator(mode="after")
     def _flows_are_given_once(self) -> Self:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from coordinator.inputs.errors import InputError
-from coordinator.world.mesh import Mesh
+from coordinator.world.mesh import WIRED, Mesh
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
@@ -76,6 +76,8 @@ def _links(mesh: Mesh) -> tuple[bool, list[tuple[str, str, Entry]]]:
     for link, place in enumerate(() if mesh.channel is None else mesh.channel.tolist()):
         if name := mesh.channels[place]:
             entries[link]["channel"] = name
+        if name == WIRED:  # So it is read as a wire even where the channels are not.
+            entries[link]["type"] = WIRED
     links = dict(zip(mesh.link_index, entries, strict=True))
     directed = any(links.get(ends[::-1]) != keys for ends, keys in links.items())
     return directed, [

@@ -3,12 +3,14 @@
 That is a fact of the world outside, as the Internet's routing would be. It is no route in the mesh.
 """
 
+import heapq
 from collections.abc import Container, Iterable, Sequence
 from functools import cache
 
 from coordinator.world.mesh import Mesh
 from coordinator.world.traffic.flows import Flow
 from coordinator.world.traffic.sinks import Sinks, members
+from node_agent.routing.bias import link_weight
 
 
 def entry_nodes(
@@ -18,8 +20,9 @@ def entry_nodes(
     live: Container[int],
     cut: Container[tuple[int, int]] = (),
 ) -> list[int]:
-    """For each flow: its source, or that sink's live member with the fewest hops to its end.
+    """For each flow: its source, or that sink's live member with the lightest path to its end.
 
+    Links weigh as under the bias `rate`, so that all schemes meet the same arrivals.
     Ties go by index. So does the choice where no member has a way, or none is alive.
     """
 
@@ -40,13 +43,19 @@ def entry_nodes(
 def _nearest(
     gates: Sequence[int], mesh: Mesh, live: Container[int], cut: Container[tuple[int, int]]
 ) -> dict[int, tuple[int, int]]:
-    """For each node that a gate reaches: the hops, and the gate. Dead nodes pass nothing on."""
-    first, targets = mesh.first_link.tolist(), mesh.target.tolist()
-    reached, order = {gate: (0, gate) for gate in gates}, list(gates)
-    for node in order:  # It grows by hops, and within those by gate.
-        hops, gate = reached[node]
-        for target in targets[first[node] : first[node + 1]] if node in live else ():
+    """For each node that a gate reaches: the weight, and the gate. Dead nodes pass nothing on."""
+    first, targets, rates = mesh.first_link.tolist(), mesh.target.tolist(), mesh.rate.tolist()
+    reached: dict[int, tuple[int, int]] = {}
+    frontier = [(0, gate, gate) for gate in sorted(gates)]
+    while frontier:
+        weight, gate, node = heapq.heappop(frontier)
+        if node in reached:
+            continue
+        reached[node] = weight, gate
+        for link in range(first[node], first[node + 1]) if node in live else ():
+            target = targets[link]
             if target not in reached and (min(node, target), max(node, target)) not in cut:
-                reached[target] = hops + 1, gate
-                order.append(target)
+                rate = min(rates[link], mesh.max_rate)
+                step = link_weight("rate", rate, mesh.mean_rate, mesh.max_rate)
+                heapq.heappush(frontier, (weight + step, gate, target))
     return reached

@@ -63,6 +63,7 @@ def make_flows(
 ) -> tuple[Flow, ...]:
     """`from_topology` are the flows of the topology file, used if the scenario has none."""
     traffic, periods = scenario.traffic, -(-scenario.slots // scenario.period)
+    model = traffic.model or traffic.default_model(bool(from_topology))
     rng = Stream.FLOWS.of(scenario.seed)
     lines: tuple[str, ...] = ()
     if isinstance(traffic.flows, Path):
@@ -110,7 +111,7 @@ def make_flows(
         if name in flows:
             raise error(number, "name", f"{name!r} is used twice")
         coin = coin and not flow.regular and flow.mbps is None and flow.stop is None
-        drawn_bursty = traffic.model == "bursty" or (traffic.model == "mixed" and coin)
+        drawn_bursty = model == "bursty" or (model == "mixed" and coin)
         kind = flow.kind or ("bursty" if drawn_bursty else "streaming")
         rate = next(given for given in (flow.rate, traffic.rate, rate) if given is not None)
         if flow.mbps is not None:

@@ -98,7 +98,6 @@ def test_a_formula_in_a_sheet_that_is_not_read_does_no_harm(tmp_path):
 ADVICE = {
     "comma-in-names.txt": {"attribute=column_3 metric=rate": (4, 4)},
     "etx-1024.json": {"etx_scale=1": (3, 2)},  # Offered for costs that are not scaled.
-    "etx-ethernet.json": {"wires=True": (4, 3)},
     "gephi-directed.csv": {"directed=False": (3, 3), "attribute=weight metric=quality": (3, 3)},
     "hopglass-graph.json": {"wires=True": (4, 4)},
     "index-links.json": {"ends=ids": (5, 4)},

@@ -72,7 +72,7 @@ def _nodes_and_signals(scenario: Scenario, radio: Radio) -> tuple[Reading, Signa
         nodes = Mesh.unlinked(listed.names, np.full((len(listed.names), 2), np.nan))
         reading = Reading.whole(nodes, "signals")
     else:
-        links = scenario.interference.channels, True, scenario.slot_ms, scenario.packet_bytes
+        links = scenario.interference.channels, True, scenario.period_ms, scenario.packet_bytes
         reading = read_topology(topology, scenario.seed, scenario.encoding, *links)
     mesh = reading.mesh
     if not (topology.file or topology.graph):

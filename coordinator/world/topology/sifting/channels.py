@@ -143,7 +143,7 @@ def note_channels(
         remarks.warnings.append(
             f"the key topology.wire_mbps has no effect, as {reason}; remove it, or {remedy}"
         )
-    if topology.wires and not links[WIRED]:
+    if topology.wires is True and not links[WIRED]:
         remarks.warnings.append(
             "the key topology.wires has no effect, as no link of the mesh is a cable or a tunnel; "
             "remove it, or give such links a type such as ethernet or vpn"

@@ -4,9 +4,8 @@ from coordinator.formats.link_kinds import LINK_KEYS
 from coordinator.formats.listing import Listing, Remarks
 from coordinator.formats.topology_keys import Topology
 from coordinator.inputs.sheet import not_used
-from coordinator.world.topology.sifting.node_list import STATE_KEYS
+from coordinator.world.topology.sifting.node_list import STATE_KEYS, UPLINK_KEYS
 from coordinator.world.topology.sifting.positions import Positions
-from coordinator.world.topology.sifting.uplinks import UPLINK_KEYS
 
 
 def note_unused_columns(

@@ -36,7 +36,7 @@ def _tunnels(found: FileMesh, sieve: Sieve, topology: Topology) -> Iterator[str]
     radio = RADIO | {UNTYPED} if found.listing.freifunk else RADIO
     on_air = [number for number in sieve.usable if sieve.channels[number] != WIRED]
     ends = undirected([found.ends[number] for number in on_air if found.kinds[number] in radio])
-    effect = "makes {} wires" if sieve.has_wires else "leaves {} out"
+    effect = "makes {} wires" if sieve.keeps_tunnels else "leaves {} out"
     if not len(ends):
         return
     degree = np.bincount(ends.ravel())

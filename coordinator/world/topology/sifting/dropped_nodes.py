@@ -25,6 +25,26 @@ class _Step(NamedTuple):
         return link_kinds.setting(self.key, self.value)
 
 
+def refuse_misread_arrows(sieve: Sieve) -> None:
+    """Refuse a file that loses most of its nodes to its one-way links, unless a key asks for that.
+
+    People often draw a two-way link as one arrow. A measured rate of 0 leaves no such doubt.
+    """
+    topology = sieve.topology
+    if (topology.one_way, topology.directed, topology.part) != (None, None, None):
+        return
+    if (arrows := len(sieve.one_way) - sieve.zero_one_way) <= 0:
+        return
+    kept = int(np.bincount(sieve.part).max())
+    mirrored = _kept_without([_Step("", "one_way", "mirror")], sieve)
+    if 2 * kept < mirrored:
+        raise InputError(
+            f"has {count(arrows, 'one-way link')}, so only {kept:,} of {mirrored:,} nodes can "
+            'reach each other; if its links go both ways, set topology.one_way="mirror", and '
+            'if not, topology.one_way="keep"'
+        )
+
+
 def why_most_are_dropped(sieve: Sieve, kept: int) -> list[str]:
     found, topology = sieve.found, sieve.topology
     nodes = len(found.listed.nodes) - list(sieve.barred.values()).count(NOT_A_NODE)

@@ -1,6 +1,15 @@
 """A file's nodes, each once, in the order in which they first appear."""
 
-from coordinator.formats.listing import Attributes, Link, Listing, Node, Remarks, as_float, word
+from coordinator.formats.listing import (
+    Attributes,
+    Link,
+    Listing,
+    Node,
+    Remarks,
+    as_float,
+    lowered,
+    word,
+)
 from coordinator.formats.topology_keys import Topology
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError, suggest
@@ -12,6 +21,11 @@ STATE_KEYS = (*_UP_FLAGS, "status", "state")
 _DOWN_WORDS = ("down", "offline", "inactive", "disabled", "broken", "dead")
 _PLACING = ("x", "y", "z", "pos", "position", "latitude", "lat", "longitude", "lon", "lng", "long")
 _LABELS = ("label", "name", "hostname")
+_ROLES = ("gateway", "uplink")
+_FLAGS = (*_ROLES, "is_gateway", "is_uplink")
+UPLINK_KEYS = (*_FLAGS, "role", "type")
+_SET = ("true", "1", "1.0", "yes", "y", "x")
+"""Not just any value: meshviewer's `gateway` is the address of the one that a node has chosen."""
 
 
 def is_down(attributes: Attributes) -> bool:
@@ -101,3 +115,12 @@ def _differ(one: object, other: object) -> bool:
         return False
     first, second = as_float(one), as_float(other)
     return one != other if first is None or second is None else first != second
+
+
+def is_gateway(attributes: Attributes) -> bool:
+    """Whether the file marks this node as a way out of the mesh."""
+    if isinstance(flags := attributes.get("flags"), dict):
+        attributes = lowered(flags) | attributes
+    return any(word(attributes[key]) in _SET for key in attributes.keys() & _FLAGS) or any(
+        word(attributes[key]) in _ROLES for key in attributes.keys() & ("role", "type")
+    )

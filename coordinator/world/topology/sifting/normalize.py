@@ -26,7 +26,10 @@ from coordinator.world.topology.sifting.channels import (
 )
 from coordinator.world.topology.sifting.columns import note_unused_columns
 from coordinator.world.topology.sifting.doubts import doubts
-from coordinator.world.topology.sifting.dropped_nodes import why_most_are_dropped
+from coordinator.world.topology.sifting.dropped_nodes import (
+    refuse_misread_arrows,
+    why_most_are_dropped,
+)
 from coordinator.world.topology.sifting.metrics import choose_measure
 from coordinator.world.topology.sifting.node_list import NodeList, is_down
 from coordinator.world.topology.sifting.positions import read_positions
@@ -69,6 +72,7 @@ def normalize(
     barred = dict.fromkeys(unplaced, "it has no position") | sieve.barred
     rates, (source, target) = sieve.rates, sieve.links.T
     inside, parts = _chosen_part(sieve)
+    refuse_misread_arrows(sieve)
 
     kept = np.flatnonzero(inside)
     cut_off = [node for node in np.flatnonzero(~inside).tolist() if node not in barred]

@@ -1,7 +1,7 @@
 """From listed links to a rate for each direction. Each step counts what it takes out."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from coordinator.formats import link_kinds
-from coordinator.formats.link_kinds import SUBNET
+from coordinator.formats.link_kinds import OTHER, RADIO, SUBNET, UNTYPED, is_tunnel
 from coordinator.formats.listing import Listing, Remarks
 from coordinator.formats.topology_keys import Topology
 from coordinator.inputs import limits
@@ -21,7 +21,7 @@ from coordinator.inputs.values import count
 from coordinator.world.mesh import WIRED, Ints
 from coordinator.world.topology.sifting.channels import Ends, Medium, Rates, fastest
 from coordinator.world.topology.sifting.metrics import Measure
-from coordinator.world.topology.sifting.node_list import NodeList, is_down
+from coordinator.world.topology.sifting.node_list import NodeList, is_down, is_gateway
 from coordinator.world.topology.sifting.positions import Positions
 
 NOT_A_NODE = "it is a subnet"
@@ -61,9 +61,11 @@ class Sieve:
         self.found, self.topology, self.remarks = found, topology, remarks
         self.barred: dict[int, str] = {}
         """The nodes that cannot be in the mesh, each with the reason."""
-        self.has_wires = WIRED in found.channels if topology.wires is None else topology.wires
+        self.keeps_tunnels = topology.wires is True
         self.channels = list(found.channels)
         """For each listed link."""
+        self.hidden_tunnels: set[int] = set()
+        """The links that are left out as tunnels, although their kind is that of cables."""
         self._choose_kinds()
         self.given_mbps: set[Ends] = set()
         """The wires that have no rate of their own, as (low, high)."""
@@ -73,7 +75,7 @@ class Sieve:
         self.usable = list(self._usable_links())
         """The numbers of the links that passed."""
         self.out_of_bounds = self._out_of_bounds()
-        if self.has_wires:
+        if self.keeps_tunnels:
             for number in self.out_of_bounds:
                 self.channels[number] = WIRED
         else:
@@ -92,12 +94,15 @@ class Sieve:
         return strong_parts(len(self.found.listed.nodes), self.links)
 
     def _choose_kinds(self) -> None:
-        """If `link_types` names some kinds of wires, the others are left out."""
         listing, topology, present = self.found.listing, self.topology, set(self.found.kinds)
-        wires = {kind for kind in present if self.has_wires and link_kinds.is_wire(kind, listing)}
-        wires = wires.intersection(topology.link_types or ()) or wires
+        wires = link_kinds.wired_kinds(present, listing, topology)
+        if topology.wires is not False and topology.link_types is None:
+            # A tunnel that the scenario's own channels call a wire is kept too.
+            tuned = zip(self.found.kinds, self.found.channels, strict=True)
+            named = {kind for kind, channel in tuned if channel == WIRED}
+            wires |= {kind for kind in named if link_kinds.is_wire(kind, listing)}
         self.unwanted = link_kinds.unwanted_kinds(present, wires, listing, topology, self.remarks)
-        self.remedies = link_kinds.remedies(present, self.unwanted, self.has_wires, listing)
+        self.remedies = link_kinds.remedies(present, self.unwanted, topology, listing)
         if self.unwanted == present:
             key = self.remedies[0].setting if self.remedies else 'topology.link_types="subnet"'
             raise InputError(
@@ -106,6 +111,32 @@ class Sieve:
         for number, kind in enumerate(self.found.kinds if wires else ()):
             if kind in wires:
                 self.channels[number] = WIRED
+        if OTHER in wires and not self.keeps_tunnels:
+            self.hidden_tunnels = self._others_to_servers()
+        if self.hidden_tunnels and not any(one.key == "wires" for one in self.remedies):
+            self.remedies.insert(0, link_kinds.Remedy({OTHER}, "wires", True))
+
+    def _others_to_servers(self) -> set[int]:
+        """Freifunk's maps give the type `other` to cables, and also to some tunnels.
+
+        A tunnel ends at a server: a node without radio links or a position that is marked as a
+        gateway, or at which several other tunnels end.
+        """
+        links = list(zip(self.found.ends, self.found.kinds, strict=True))
+        on_air = {end for ends, kind in links if kind in RADIO or kind == UNTYPED for end in ends}
+        tunnels = Counter(end for ends, kind in links if is_tunnel(kind) for end in ends)
+        servers = {
+            index
+            for index, node in enumerate(self.found.listed.nodes)
+            if index not in on_air
+            and math.isnan(self.found.positions.values[index, 0])
+            and (is_gateway(node.attributes) or tunnels[index] > 1)
+        }
+        return {
+            number
+            for number, (ends, kind) in enumerate(links)
+            if kind == OTHER and not servers.isdisjoint(ends)
+        }
 
     def _bar_nodes(self) -> None:
         listed, topology, remarks = self.found.listed, self.topology, self.remarks
@@ -139,6 +170,8 @@ class Sieve:
                 left_out["self loop", ""] += 1
             elif found.kinds[number] in self.unwanted:
                 left_out["link", of_type] += found.kinds[number] != SUBNET
+            elif number in self.hidden_tunnels:
+                left_out["tunnel", f"of type {OTHER}"] += 1
             elif self.topology.down != "keep" and is_down(found.listing.links[number].attributes):
                 left_out["link", "marked down"] += 1
             elif source not in self.barred and target not in self.barred:
@@ -165,7 +198,7 @@ class Sieve:
         return {number for number, gone in zip(numbers, out.tolist(), strict=True) if gone}
 
     def _tell_tunnels(self, links: int, reason: str) -> None:
-        if not self.has_wires:
+        if not self.keeps_tunnels:
             self.remarks.left_out["link", reason] = links
         elif links:
             self.remarks.assumed.append(f"took {count(links, 'link')} {reason} for wires")

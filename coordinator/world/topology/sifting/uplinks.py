@@ -7,26 +7,20 @@ mesh, and the way out is at its server.
 import re
 from collections import Counter
 
-from coordinator.formats.link_kinds import SUBNET, is_planned, is_tunnel
-from coordinator.formats.listing import Attributes, lowered, word
+from coordinator.formats.link_kinds import OTHER, SUBNET, is_planned, is_tunnel
 from coordinator.inputs.values import count, shown
 from coordinator.world.mesh import WIRED
 from coordinator.world.topology.sifting.channels import Ends
-from coordinator.world.topology.sifting.node_list import is_down
+from coordinator.world.topology.sifting.node_list import is_down, is_gateway
 from coordinator.world.topology.sifting.sieve import Sieve
 
-_ROLES = ("gateway", "uplink")
-_FLAGS = (*_ROLES, "is_gateway", "is_uplink")
-UPLINK_KEYS = (*_FLAGS, "role", "type")
-_SET = ("true", "1", "1.0", "yes", "y", "x")
-"""Not just any value: meshviewer's `gateway` is the address of the one that a node has chosen."""
 _DEFAULT_ROUTE = re.compile(r"/0(?:\.0){0,3}$")
 
 
 def uplinks(sieve: Sieve) -> set[int]:
     """Among all nodes of the file, whether or not the mesh keeps them."""
     found, nodes = sieve.found, sieve.found.listed.nodes
-    marked = {number for number, node in enumerate(nodes) if _is_marked(node.attributes)}
+    marked = {number for number, node in enumerate(nodes) if is_gateway(node.attributes)}
     outlets, usable = set(marked), set(sieve.usable)
     tunnels: set[Ends] = set()
     for number, (ends, kind) in enumerate(zip(found.ends, found.kinds, strict=True)):
@@ -35,8 +29,8 @@ def uplinks(sieve: Sieve) -> set[int]:
                 outlets.add(ends[0])
             continue
         # Freifunk's maps often give the tunnel to a gateway the type `other`.
-        tunnel = is_tunnel(kind) or (kind == "other" and not marked.isdisjoint(ends))
-        beyond = number in sieve.out_of_bounds
+        tunnel = is_tunnel(kind) or (kind == OTHER and not marked.isdisjoint(ends))
+        beyond = number in sieve.out_of_bounds or number in sieve.hidden_tunnels
         if number in usable:
             if (tunnel or beyond) and sieve.channels[number] == WIRED:
                 tunnels.add((min(ends), max(ends)))
@@ -65,11 +59,3 @@ def _servers(sieve: Sieve, tunnels: set[Ends], known: set[int]) -> set[int]:
         for end, other in (ends, ends[::-1])
         if rank[end] >= rank[other]
     }
-
-
-def _is_marked(attributes: Attributes) -> bool:
-    if isinstance(flags := attributes.get("flags"), dict):
-        attributes = lowered(flags) | attributes
-    return any(word(attributes[key]) in _SET for key in attributes.keys() & _FLAGS) or any(
-        word(attributes[key]) in _ROLES for key in attributes.keys() & ("role", "type")
-    )

@@ -36,7 +36,7 @@ def pairs(mesh):
         ("status-planned.json", (3, 3), None, "3 links of type planned/vpn"),
         ("olsr2-subnets.json", (3, 2), None, "left out 3 subnets"),
         ("etx-1024.json", (4, 3), [42, 21, 8.4], "ETX × 1024"),
-        ("etx-ethernet.json", (3, 2), [42, 21], "1 link of type ethernet"),
+        ("etx-ethernet.json", (4, 3), [42, 21, 83.33], "1 wire has 100 Mbit/s"),
         ("netjson-tq.json", (3, 2), [42, 8.24], "255 / TQ"),
         ("gephi-directed.csv", (3, 3), None, "kept 3 one-way links"),
         ("index-links.json", (5, 4), None, "places in the list of nodes"),
@@ -72,7 +72,7 @@ def test_sizes_rates_and_notes(name, size, link_rates, note):
         ("connector-dashes.txt", "barn-silo silo-mill mill-pond pond-gate"),
         ("adjlist-regular.adjlist", "1-2 1-3 1-4 2-3 2-5 3-6 4-5 4-6 5-6"),
         ("index-links.json", "1-2 2-3 3-4 4-5"),
-        ("etx-ethernet.json", "b-c c-d"),
+        ("etx-ethernet.json", "a-b b-c c-d"),
     ],
 )
 def test_links(name, links):

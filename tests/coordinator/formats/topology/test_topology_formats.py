@@ -165,8 +165,8 @@ def test_exports_read_back_the_same(tmp_path, format, directed):
 @pytest.mark.parametrize(
     ("name", "listed", "kept"),
     [
-        ("freifunk-leipzig.json", (210, 413), (87, 198)),
-        ("leipzig-meshviewer.json", (279, 330), (87, 198)),
+        ("freifunk-leipzig.json", (210, 413), (144, 290)),
+        ("leipzig-meshviewer.json", (279, 330), (140, 285)),
         ("ninux-roma.json", (147, 191), (141, 185)),
         ("ninux_30_1.edges", (126, 143), (126, 143)),
         ("intel-mote_locs.txt", (54, 91), (54, 91)),

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from tests.inputs import both_ways, rates, read, remedies
+from tests.inputs import both_ways, rates, read, refusal, remedies
 
 
 def document(links, nodes=(), **head):
@@ -34,7 +34,7 @@ GOOD = {"type": "wifi", "source_tq": 1, "target_tq": 1}
         (GOOD | {"target_tq": 0}, "it has 5 links with a quality or rate of 0 one way"),
         (GOOD | {"source_tq": 0, "target_tq": 0}, "it has 5 links of zero rate"),
         (GOOD | {"status": "down"}, "it marks 5 links as down"),
-        (GOOD | {"type": "other"}, "links of type other are left out"),
+        (GOOD | {"type": "vpn"}, "links of type vpn are left out"),
     ],
 )
 def test_the_step_that_dropped_most_is_named(tmp_path, attributes, sign):
@@ -114,11 +114,16 @@ def test_a_column_gives_the_direction(tmp_path, column, both, forth, back):
 )
 def test_what_is_no_radio_link_is_left_out_unless_there_is_nothing_else(tmp_path, attributes):
     text = document(chain("abc") + chain("cd", **attributes))
-    assert read(tmp_path, text).mesh.ids == tuple("abc")
-    assert mended(tmp_path, text, "left out 1 link of type").ids == tuple("abcd")
-    assert (
-        "are taken for radio" in read(tmp_path, document(chain("cd", **attributes))).mesh.notes[0]
-    )
+    assert read(tmp_path, text, wires=False).mesh.ids == tuple("abc")
+    assert mended(tmp_path, text, "left out 1 link of type", wires=False).ids == tuple("abcd")
+    alone = document(chain("cd", **attributes))
+    assert "are taken for radio" in read(tmp_path, alone, wires=False).mesh.notes[0]
+
+
+def test_by_default_no_wire_is_taken_for_radio(tmp_path):
+    assert read(tmp_path, document(chain("cd", type="fiber"))).mesh.wired.all()
+    message = refusal(read, tmp_path, document(chain("cd", type="vpn")))
+    assert message.endswith("all its links are of type vpn; topology.wires=true uses them")
 
 
 @pytest.mark.parametrize(
@@ -178,7 +183,7 @@ def test_interfaces_clients_and_subnets_are_no_nodes(tmp_path, text):
 )
 def test_a_type_of_several_words(tmp_path, kind, links):
     text = f"from,to,connection\na,b,5 GHz\nb,c,5 GHz\nc,a,{kind}\n"
-    assert read(tmp_path, text).mesh.links == 2 * links
+    assert read(tmp_path, text).mesh.on_air.links == 2 * links
 
 
 def test_jsoninfo_without_costs_has_them_from_the_qualities(tmp_path):

@@ -38,11 +38,11 @@ def test_links_are_equal_in_length_and_rate(shape, graph):
 
 @pytest.mark.parametrize("shape", ["line:4", "ring:1000", "grid:5x5"])
 def test_a_range_that_adds_no_conflict_is_told_with_a_remedy(shape):
-    plain = world(shape)
+    plain = world(shape, interference={"model": "range"})
     assert {len(near) for near in plain.near.sets} == {1}
     (note,) = plain.mesh.notes
     assert note.endswith('set interference.model="neighbors".')
-    for interference in ({"model": "neighbors"}, {"range": 1.1}):
+    for interference in ({}, {"model": "neighbors"}, {"range": 1.1}):
         mended = world(shape, interference=interference)
         assert (mended.mesh.notes, 1 in mended.near.sets[0]) == ((), True)
 

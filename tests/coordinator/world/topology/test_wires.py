@@ -62,11 +62,11 @@ def test_the_advice_on_other_types_keeps_them_beside_the_wires(mesh):
     assert (both.ids, both.wired.sum()) == (tuple("abcdef"), 4)
 
 
-def test_link_types_can_choose_among_wires_and_alone_is_told_that_it_makes_radios(mesh):
+def test_link_types_can_choose_among_wires_and_alone_is_told_that_it_makes_tunnels_radios(mesh):
     assert mesh(MIXED, topology__wires=True, topology__link_types="wifi").nodes == 4
     assert mesh(MIXED, topology__wires=True, topology__link_types="wifi,vpn").nodes == 3
     radios = mesh(MIXED, topology__link_types="all")
-    assert not radios.wired.any()
+    assert (channels(radios)["b>c"], channels(radios)["c>d"]) == ("", "wired")
     assert "are taken for radio (topology.wires=true" in said(radios)
 
 
@@ -78,13 +78,6 @@ def test_a_wires_rate_is_in_mbps_unless_the_file_gives_it_one(mesh):
     assert "topology.wire_mbps: 1e+09" in refusal(
         mesh, links, **keys | {"topology__wire_mbps": 1e9}
     )
-
-
-def test_a_wire_that_inflates_the_biases_is_named(mesh):
-    assert "Fast wires" not in said(mesh(MIXED, topology__wires=True, topology__wire_mbps=50))
-    keys = {"topology__wires": True, "topology__wire_mbps": 252}
-    assert "every radio link 70 times as great" in said(mesh(MIXED, **keys))
-    assert "Fast wires" not in said(mesh(MIXED, **keys, routing__bias="hops"))
 
 
 def test_spellings_of_one_channel(mesh):
