@@ -9,6 +9,8 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
+from bpmesh.api import warn
+from bpmesh.studies.migration import SPARSE_FORMAT, corrected_rule, filled_in
 from bpmesh.studies.plan import (
     FORMAT,
     JOURNAL_FILE,
@@ -28,8 +30,8 @@ from coordinator.results.summary import installed_versions
 from coordinator.world.policy import ask_consent
 from coordinator.world.scenario import Scenario
 
-_SAME_RESULTS = ("0.1.0",)
-"""The earlier versions whose unfinished studies this one may complete."""
+_SAME_RESULTS = ("0.1.0", "0.2.0")
+"""The earlier versions whose unfinished studies this one may complete, but for `corrected_rule`."""
 
 
 def read_plan(folder: Path) -> Plan:
@@ -38,18 +40,25 @@ def read_plan(folder: Path) -> Plan:
         raise InputError(f"{folder}: is not a study folder: it has no {PLAN_FILE}")
     try:
         keys = json.loads(_read(file))
-        if isinstance(keys, dict) and keys.get("format", FORMAT) != FORMAT:
-            raise InputError(f"{file}: this bpmesh reads format {FORMAT}, not {keys['format']}")
-        return Plan.model_validate(keys)
+        found = keys.get("format", SPARSE_FORMAT) if isinstance(keys, dict) else FORMAT
+        if found not in (SPARSE_FORMAT, FORMAT):
+            raise InputError(f"{file}: this bpmesh reads formats up to {FORMAT}, not {found}")
+        plan = Plan.model_validate(keys)
     except ValidationError as error:
         raise InputError(f"{file}: {explain(error)}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{file}: not valid JSON: {error}") from None
+    if found == FORMAT:
+        return plan
+    with naming(file):
+        scenarios = filled_in(plan.scenarios, plan.readers, folder)
+    migrated = {"format": FORMAT, "begun_in_format": SPARSE_FORMAT, "scenarios": scenarios}
+    return plan.model_copy(update=migrated)
 
 
 def read_stored_study(folder: Path, trust: bool = False) -> Study:
     """The study that a folder holds, to be run with what is installed now."""
-    plan = read_plan(folder).model_copy(update={"versions": installed_versions()})
+    plan = read_plan(folder)
     for keys in chain(*plan.scenarios) if not trust else ():
         # As a worker will read them: keys may be written in several ways.
         with naming(folder / PLAN_FILE):
@@ -60,7 +69,13 @@ def read_stored_study(folder: Path, trust: bool = False) -> Study:
     for name, content in files.items():
         if name != input_name(content, name):
             raise InputError(f"{folder / name}: was changed after the study began")
-    return Study(plan, files)
+    warnings = []
+    if rule := corrected_rule(plan, folder):
+        warnings.append(
+            f"a repeat differs from {folder}, as {rule} has been corrected; use the new results"
+        )
+    now = {"versions": installed_versions(), "begun_in_format": FORMAT}
+    return Study(plan.model_copy(update=now), files, tuple(warnings))
 
 
 def read_outcomes(folder: Path, plan: Plan) -> dict[RunKey, Outcome]:
@@ -115,7 +130,7 @@ class StudyFolder(OpenFolder):
         self.plan = study.plan
         self._earlier: dict[RunKey, Outcome] = {}
         if resuming:
-            self._resume(read_plan(path))
+            self._resume(read_plan(path), study)
         for name, content in study.files.items():
             self.replace(name, content)
         self.replace(PLAN_FILE, self.plan.model_dump_json(indent=1).encode() + b"\n")
@@ -130,12 +145,17 @@ class StudyFolder(OpenFolder):
         with self._writing(JOURNAL_FILE) as file, file.open("ab") as journal:
             journal.write(lines.encode())
 
-    def _resume(self, stored: Plan) -> None:
+    def _resume(self, stored: Plan, study: Study) -> None:
         advice = "results are never mixed, so give another folder with --out"
+        if stored.begun_in_format == SPARSE_FORMAT and study.as_written:
+            scenarios = filled_in(study.as_written, stored.readers, self.path)
+            self.plan = self.plan.model_copy(update={"scenarios": scenarios})
         if change := self.plan.change_from(stored):
             raise InputError(f"{self.path}: holds runs of a study with {change}; {advice}")
         self.plan = self.plan.model_copy(update={"readers": stored.readers})
         self._earlier = read_outcomes(self.path, stored)
+        if self.pending() and (rule := corrected_rule(stored, self.path)):
+            raise InputError(f"{self.path}: was begun before {rule} was corrected; {advice}")
         versions = self.plan.versions
         if stored.versions.get("bpmesh") in _SAME_RESULTS and self.pending():
             stored = stored.model_copy(
@@ -145,5 +165,10 @@ class StudyFolder(OpenFolder):
             raise InputError(
                 f"{self.path}: was begun with {describe_versions(stored.versions)}, not "
                 f"{describe_versions(versions)}; {advice}"
+            )
+        if stored.begun_in_format == SPARSE_FORMAT:
+            warn(
+                f"{self.path}: goes on under the defaults of the release that began it; for "
+                "today's, run the study file with another --out"
             )
         self.plan = stored.model_copy(update={"title": self.plan.title})

@@ -16,11 +16,14 @@ from pydantic import Field, model_validator
 
 from coordinator.inputs import edition
 from coordinator.results.summary import Engine, Record
+from coordinator.world.scenario import Scenario
+from coordinator.world.unused_keys import spelled_out
 
-FORMAT = 1
+FORMAT = 2
 PLAN_FILE = "study.json"
 JOURNAL_FILE = "journal.jsonl"
 
+Keys = dict[str, Any]
 Label = bool | int | float | str
 """A grid value as tables and plots show it."""
 InputName = Annotated[str, Field(pattern=r"^input-[0-9a-f]{32}(\.[a-z0-9]+)*$")]
@@ -50,13 +53,15 @@ class Plan(Record):
     seeds: list[int] = Field(min_length=1)
     grid: dict[str, Annotated[list[Label], Field(min_length=1)]]
     schemes: list[str] = Field(min_length=1)
-    scenarios: list[list[dict[str, Any]]]
-    """For each point and scheme, the scenario's keys that differ from their defaults."""
+    scenarios: list[list[Keys]]
+    """For each point and scheme, the scenario with its defaults filled in."""
     inputs: dict[InputName, str]
     """What the user called each input file."""
     versions: dict[str, str]
     readers: int = edition.FIRST
     """For the scenarios that do not set it. Plans of earlier releases lack it."""
+    begun_in_format: int = FORMAT
+    """An earlier one if the folder was migrated, and so may hold runs of an earlier release."""
 
     @model_validator(mode="after")
     def _a_scenario_for_each(self) -> Self:
@@ -100,6 +105,15 @@ class Study:
     files: dict[str, bytes]
     """The content of each of the plan's inputs."""
     warnings: tuple[str, ...] = ()
+    as_written: list[list[Keys]] | None = None
+    """Of a study file's scenarios, only the keys that differ from their defaults."""
+
+
+def stored_keys(scenario: Scenario) -> Keys:
+    """A scenario as a plan holds it. Each run has a seed of its own."""
+    keys = spelled_out(scenario)
+    del keys["seed"]
+    return keys
 
 
 def input_name(content: bytes, original: str) -> str:

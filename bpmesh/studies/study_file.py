@@ -15,7 +15,7 @@ from pydantic import Discriminator, Field, Tag, ValidationError
 
 from bpmesh.engines import prepare
 from bpmesh.studies import baseline
-from bpmesh.studies.plan import FORMAT, Label, Plan, Study, describe_point, input_name
+from bpmesh.studies.plan import Keys, Label, Plan, Study, describe_point, input_name, stored_keys
 from coordinator.inputs import edition
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.schema import File, Table, Word, explain
@@ -29,6 +29,8 @@ from coordinator.world.scenario import Scenario
 from coordinator.world.unused_keys import unused_keys
 from coordinator.world.world import World
 
+FORMAT = 1
+"""That of study files. Their folders have a number of their own."""
 MAX_RUNS = 500_000
 MAX_SCENARIOS = 10_000
 MAX_SCHEMES = 24
@@ -37,7 +39,6 @@ SEEDS_TRIED = 3
 
 _POLICY = "routing.policy"
 
-Keys = dict[str, Any]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 
@@ -142,12 +143,14 @@ def _study(written: StudyFile, origin: _Origin) -> Study:
 
     inputs = _Inputs()
     scenarios: list[list[Keys]] = []
+    as_written: list[list[Keys]] = []
     unused: list[dict[str, str]] = []
     slips: dict[str, None] = {}
     names: dict[str, str] = {}
     for values in itertools.product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
         scenarios.append([])
+        as_written.append([])
         worlds = {}
         for name, scheme in schemes.items():
             try:
@@ -165,7 +168,9 @@ def _study(written: StudyFile, origin: _Origin) -> Study:
                 unused.append(unused_keys(world.scenario, written.engine, hooks))
                 slips |= dict.fromkeys(world.policy.warnings if world.policy else ())
                 names[name] = name or ("policy" if world.policy else world.rules.selection)
-                scenarios[-1].append(inputs.detach(scenario))
+                scenarios[-1].append(stored_keys(inputs.detach(_for_any_seed(world, scenario))))
+                sparse = inputs.detach(scenario).model_dump(mode="json", exclude_defaults=True)
+                as_written[-1].append(sparse)
             except InputError as error:
                 at = describe_point({key: _label(value) for key, value in point.items()})
                 place = ", ".join(filter(None, [at, name and f"scheme {name!r}"]))
@@ -183,7 +188,7 @@ def _study(written: StudyFile, origin: _Origin) -> Study:
         versions=installed_versions(),
         readers=edition.LATEST,
     )
-    return Study(plan, inputs.contents, (*_never_used(unused, scenarios), *slips))
+    return Study(plan, inputs.contents, (*_never_used(unused, as_written), *slips), as_written)
 
 
 def _dotted(place: str, table: Keys) -> Keys:
@@ -264,6 +269,13 @@ def _try_seeds(seeds: list[int], engine: Engine, trust: bool, scenario: Scenario
     raise errors[0]
 
 
+def _for_any_seed(world: World, given: Scenario) -> Scenario:
+    """The world's scenario. Under a radio, the seed decides how many nodes there are for flows."""
+    if given.radio:
+        return world.scenario.replace({"traffic.flows": given.traffic.flows})
+    return world.scenario
+
+
 def _never_used(unused: list[dict[str, str]], scenarios: list[list[Keys]]) -> tuple[str, ...]:
     """The lines on keys that have an effect in none of the scenarios that set them."""
     lines = {key: line for own in unused for key, line in own.items()}
@@ -281,10 +293,9 @@ class _Inputs:
         self.contents: dict[str, bytes] = {}
         self._stored_as: dict[Path, str] = {}
 
-    def detach(self, scenario: Scenario) -> Keys:
-        """The scenario's keys, with files named by content and not by place."""
-        stored = scenario.replace({key: self._store(file) for key, file in scenario.files()})
-        return stored.model_dump(mode="json", exclude_defaults=True)
+    def detach(self, scenario: Scenario) -> Scenario:
+        """The scenario with its files named by content, and not by place."""
+        return scenario.replace({key: self._store(file) for key, file in scenario.files()})
 
     def _store(self, file: Path) -> str:
         if file not in self._stored_as:

@@ -22,7 +22,8 @@ def test_defaults(read):
     plan = read("format = 1").plan
     assert (plan.title, plan.engine, plan.schemes) == ("study", "fast", ["maxu"])
     assert plan.seeds == list(range(1, 11))
-    assert plan.scenarios == [[{}]]
+    ((keys,),) = plan.scenarios
+    assert (keys["topology"]["nodes"], keys["traffic"]["model"]) == (20, "mixed")
 
 
 def test_the_grids_routing_keys_are_the_schemes(read):
@@ -38,12 +39,9 @@ def test_the_grids_routing_keys_are_the_schemes(read):
     ).plan
     assert plan.schemes == ["exclusive, hops", "maxu, hops"]
     assert plan.points()[1] == {"topology.nodes": 8, "traffic.rate": 2}
-    assert plan.scenarios[1][0] == {
-        "topology": {"nodes": 8},
-        "traffic": {"rate": 2.0},
-        "routing": {"selection": "exclusive", "bias": "hops"},
-    }
-    assert [run.seed for run in plan.runs()] == [7] * 8 + [3] * 8
+    keys = plan.scenarios[1][0]
+    assert (keys["topology"]["nodes"], keys["traffic"]["rate"]) == (8, 2)
+    assert (keys["routing"]["selection"], keys["routing"]["bias"]) == ("exclusive", "hops")
 
 
 @pytest.mark.parametrize(

@@ -85,7 +85,7 @@ def test_an_unfinished_folder_opens(stored):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("study.json", '"format": 1', '"format": 2', "reads format 1, not 2"),
+        ("study.json", '"format": 1', '"format": 3', "reads formats up to 2, not 3"),
         ("study.json", "{", "", "not valid JSON"),
         ("study.json", "0.5,", "", "one for each point and scheme"),
         ("study.json", '"inputs": {}', '"inputs": {"../x": "x"}', "inputs"),
