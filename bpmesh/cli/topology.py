@@ -47,6 +47,9 @@ def topology(
         str | None,
         typer.Option("--as", metavar="FORMAT", help="node-link, netjson or graphml, for --export."),
     ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Let --draw and --export replace existing files.")
+    ] = False,
 ) -> None:
     """Show what a run would make of a topology file; draw it, or convert it.
 
@@ -60,8 +63,10 @@ def topology(
       bpmesh topology --set radio.file=snr.csv
     """
     from coordinator.world.capabilities import check_standing
+    from coordinator.world.mesh import WIRED
     from coordinator.world.standing import standing_mesh
     from coordinator.world.topology.export import WRITERS
+    from coordinator.world.traffic.sinks import make_sinks
 
     chosen = _export_format(export, export_format)
     if draw is not None and draw.suffix.lower() not in _PICTURES:
@@ -72,8 +77,13 @@ def topology(
     for output in (draw, export):
         if output is not None and output.resolve() in inputs:
             raise InputError(f"{output}: is an input file, and is not overwritten")
+        if output is not None and os.path.isfile(output) and not force:
+            raise InputError(f"{output}: exists already; name a new file, or add --force")
+    if draw is not None and export is not None and draw.resolve() == export.resolve():
+        raise InputError(f"{export}: is given to both --draw and --export; name two files")
 
     scenario, reading, near, signals = standing_mesh(scenario)
+    make_sinks(scenario, reading.mesh, reading.absent)  # It refuses an unknown member.
     lines = _description(reading) + _channels(reading.mesh)
     if signals is not None:
         lines += _radio(scenario, reading.mesh, signals)
@@ -84,7 +94,7 @@ def topology(
         say(note)
     if export is not None and chosen is not None:
         _write(export, WRITERS[chosen](reading.mesh))
-        if reading.mesh.channels:
+        if len(set(reading.mesh.channels) - {WIRED}) > 1:
             say("To read it with its channels, set interference.channels=channel")
     if draw is not None:
         _write(
@@ -253,8 +263,7 @@ def _picture(mesh: "Mesh", title: str, kind: str) -> bytes:
 
 
 def _write(path: Path, content: bytes) -> None:
-    try:
-        path.write_bytes(content)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write: {error.strerror}") from None
+    from coordinator.results.folder import replace_file
+
+    replace_file(path, content)
     say(f"Wrote {path}")

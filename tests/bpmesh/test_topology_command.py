@@ -42,7 +42,7 @@ def test_it_describes_draws_and_exports(tmp_path):
         "Mesh 4 nodes, 3 links (3 two-way)",
     ]
     assert "Degrees 1 to 2, mean 1.5" in lines
-    assert "Conflicts 1 to 2, mean 1.3 (links per link, model range)" in lines
+    assert "Conflicts 2 to 2, mean 2 (links per link, model neighbors)" in lines
     assert "left out 1 node outside the largest connected part" in shown
     assert picture.read_bytes().startswith(b"\x89PNG")
     assert list(nx.read_graphml(export)) == ["$a^", "b", "c", "d"]
@@ -87,3 +87,32 @@ def test_a_layout_keeps_positions_but_for_one_far_off():
 def test_a_scenario_whose_nodes_move_is_not_taken_for_a_random_mesh():
     with pytest.raises(InputError, match="mobility: nodes that move"):
         topology(ROOT / "examples/ferry.toml")
+
+
+@pytest.mark.parametrize(("option", "name"), [("--export", "mesh.json"), ("--draw", "mesh.svg")])
+def test_a_file_is_replaced_only_by_force(tmp_path, option, name):
+    file = saved(tmp_path, "mine", name)
+    with pytest.raises(InputError, match="exists already; name a new file, or add --force"):
+        topology("line:3", option, file)
+    assert file.read_text() == "mine"
+    topology("line:3", option, file, "--force")
+    assert "n2" in file.read_text()
+
+
+def test_force_does_not_replace_an_input_file(tmp_path):
+    file = saved(tmp_path, "a b\n", "links.json")
+    with pytest.raises(InputError, match="is an input file"):
+        topology(file, "--export", file, "--force")
+
+
+def test_a_sink_with_an_unknown_member_is_refused():
+    with pytest.raises(InputError, match=r"sinks\.out: .*'n7'"):
+        topology("line:3", "--set", 'sinks.out=["n0", "n7"]')
+
+
+@pytest.mark.parametrize("name", ["mesh.json", "mesh.netjson", "mesh.graphml"])
+def test_an_exported_wire_is_read_as_one(tmp_path, name):
+    file = saved(tmp_path, "source,target,type\na,b,wifi\nb,c,vpn\n")
+    topology(file, "--set", "topology.wires=true", "--export", tmp_path / name)
+    mesh = read_topology(Scenario(topology={"file": tmp_path / name}).topology, 1).mesh
+    assert mesh.wired.tolist() == [False, False, True, True]
