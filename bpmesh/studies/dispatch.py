@@ -1,32 +1,26 @@
-"""Handing a study's runs to Dask in batches, a few more at a time than there are workers."""
-
-from __future__ import annotations
+"""Handing a study's runs to its workers in batches, a few more at a time than they can do."""
 
 import queue
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
-
-from distributed import Client, Future, KilledWorker
 
 from bpmesh.studies.plan import Outcome, RunKey, Study
-from bpmesh.studies.worker import Batch, Reply, run_batch
-from coordinator.inputs.errors import RunError
+from bpmesh.studies.worker import Batch, Reply
+from bpmesh.studies.workers import Job, WorkerDiedError, Workers
 
 BATCH_S = 1.0
-"""Long enough to hide Dask's cost per task, and little to lose in an interruption."""
+"""Long enough to hide the cost of a task, and little to lose in an interruption."""
 BATCHES_PER_THREAD = 2
 LOOK_EVERY_S = 2.0
 """How often the scheduler is asked for its workers, which may come and go."""
 
 
 class Dispatcher:
-    def __init__(self, client: Client, study: Study, note: Callable[[str], None]) -> None:
-        self._client, self._study, self._note = client, study, note
-        self._files: dict[str, Future[bytes]] = {}
-        self._running: dict[str, tuple[Future[str], list[RunKey]]] = {}
-        self._ended: queue.SimpleQueue[Future[str]] = queue.SimpleQueue()
+    def __init__(self, workers: Workers, study: Study, note: Callable[[str], None]) -> None:
+        self._workers, self._study, self._note = workers, study, note
+        self._running: dict[Job, list[RunKey]] = {}
+        self._ended: queue.SimpleQueue[Job] = queue.SimpleQueue()
         self._threads: int | None = None
         self._looked = 0.0
         self._run_s = BATCH_S
@@ -43,17 +37,17 @@ class Dispatcher:
                 size = max(1, min(int(BATCH_S / self._run_s), len(waiting) // window))
                 self._submit([waiting.popleft() for _ in range(size)])
             if not self._running:
-                # Dask blames a death on all tasks that a worker had. Alone, the guilty run shows.
+                # A death is blamed on all batches that were under way. Alone, the guilty run shows.
                 alone = True
                 self._submit([suspects.popleft()])
             try:
                 ended = self._ended.get(timeout=LOOK_EVERY_S)
             except queue.Empty:
                 continue
-            future, batch = self._running.pop(str(ended.key))
+            batch = self._running.pop(ended)
             try:
-                yield self._collect(future)
-            except KilledWorker:
+                yield self._collect(ended)
+            except WorkerDiedError:
                 if alone:
                     cause = "each worker that tried this run died, perhaps for lack of memory"
                     yield [Outcome(run=batch[0], error=cause)]
@@ -72,45 +66,21 @@ class Dispatcher:
             inputs=inputs,
             versions=plan.versions,
         )
-        try:
-            for name in inputs.keys() - self._files.keys():
-                # As a task, unlike scattered data, a file outlives the workers that hold it.
-                self._files[name] = self._client.submit(bytes, self._study.files[name], key=name)
-            files = (self._files[name] for name in inputs)
-            future = self._client.submit(run_batch, request.model_dump_json(), *files, pure=False)
-        except Exception as error:
-            raise _lost(error) from None
-        self._running[str(future.key)] = future, runs
-        future.add_done_callback(self._ended.put)  # type: ignore[no-untyped-call]
+        files = {name: self._study.files[name] for name in inputs}
+        job = self._workers.submit(request.model_dump_json(), files)
+        self._running[job] = runs
+        job.add_done_callback(self._ended.put)
 
-    def _collect(self, future: Future[str]) -> list[Outcome]:
-        try:
-            reply = Reply.model_validate_json(future.result())
-        except (KilledWorker, RunError):
-            raise
-        except Exception as error:
-            raise _lost(error) from None
+    def _collect(self, job: Job) -> list[Outcome]:
+        reply = Reply.model_validate_json(self._workers.reply(job))
         # One quick batch must not make the next a hundred times as long.
         self._run_s = 0.5 * self._run_s + 0.5 * reply.seconds / len(reply.outcomes)
         return reply.outcomes
 
     def _count_threads(self) -> int:
         if self._threads is None or time.monotonic() - self._looked >= LOOK_EVERY_S:
-            try:
-                threads = sum(self._client.nthreads().values())  # type: ignore[no-untyped-call]
-            except Exception as error:
-                raise _lost(error) from None
+            threads = self._workers.count()
             if threads == 0 and self._threads != 0:
                 self._note("the scheduler has no workers; waiting for one")
             self._threads, self._looked = threads, time.monotonic()
         return self._threads
-
-
-def _lost(error: BaseException) -> RunError:
-    if isinstance(error, CancelledError | OSError):
-        return RunError("lost the scheduler; finished runs are kept, and the same command resumes")
-    cause = " ".join(f"{type(error).__name__}: {error}".split())
-    return RunError(
-        f"the cluster failed ({cause:.300}); the scheduler and all workers "
-        "need this bpmesh installed"
-    )

@@ -76,11 +76,11 @@ def run_study(
         progress(done)
         try:
             if pending:
-                from bpmesh.studies.cluster import connect
                 from bpmesh.studies.dispatch import Dispatcher
+                from bpmesh.studies.workers import engage
 
-                with connect(scheduler, workers, len(pending)) as client:
-                    for outcomes in Dispatcher(client, study, note).outcomes(pending):
+                with engage(scheduler, workers, len(pending)) as engaged:
+                    for outcomes in Dispatcher(engaged, study, note).outcomes(pending):
                         folder.add(outcomes)
                         done += len(outcomes)
                         progress(done)

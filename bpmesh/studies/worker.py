@@ -1,4 +1,4 @@
-"""What a Dask worker does. It gets JSON and the bytes of files, and answers in JSON."""
+"""What a study's worker does. It gets JSON and the bytes of files, and answers in JSON."""
 
 import operator
 import time

@@ -1,4 +1,4 @@
-"""`bpmesh sweep` on real Dask clusters."""
+"""`bpmesh sweep` on local workers and on real Dask clusters."""
 
 import json
 import os
@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 from contextlib import suppress
 
 import psutil
@@ -137,7 +138,7 @@ def test_an_interrupted_study_resumes(undisturbed, tmp_path, cluster):
         try:
             wait_for(lambda: journal(out) or sweep.poll() is not None)
             family = [psutil.Process(sweep.pid), *psutil.Process(sweep.pid).children(True)]
-            sockets = [socket for process in family for socket in process.net_connections()]
+            sockets = [socket for process in family for socket in process.net_connections("all")]
             with pytest.raises(bpmesh.InputError, match="another sweep is writing here"):
                 bpmesh.sweep(out)
             os.killpg(sweep.pid, signal.SIGINT)
@@ -147,7 +148,8 @@ def test_an_interrupted_study_resumes(undisturbed, tmp_path, cluster):
     assert sweep.returncode == 130
     assert "the same command resumes" in errors
     assert "Traceback" not in errors
-    assert {socket.laddr.ip for socket in sockets if socket.status == "LISTEN"} == {"127.0.0.1"}
+    assert len(family) > 1
+    assert not sockets
     wait_for(lambda: not any(map(alive, family)))
     kept = journal(out)
     assert 0 < len(kept) == len(rows(out / "runs.csv")) < RUNS
@@ -285,6 +287,30 @@ def test_a_run_that_kills_its_workers_takes_no_other_with_it(tmp_path, cluster):
     result = bpmesh.sweep(study, out=tmp_path / "out", scheduler=cluster)
     assert [row["seed"] for row in result.runs if row["status"] == "failed"] == [666]
     assert len(result.runs) == 6
+
+
+def sweep_from_a_script(folder, guard):
+    """Local workers import the script, and so get its crash."""
+    call = 'bpmesh.sweep("study.toml", out="out", workers=2)'
+    (folder / "script.py").write_text(f"import bpmesh{CRASH_ON_SEED_666}if {guard}:\n    {call}")
+    write_study(folder, "seeds = [1, 666, 2, 3]\nengine = 'memory'\n[scenario]\nslots = 20")
+    return subprocess.run([sys.executable, "script.py"], cwd=folder, capture_output=True, text=True)
+
+
+def test_a_run_that_kills_local_workers_takes_no_other_with_it(tmp_path):
+    ended = sweep_from_a_script(tmp_path, '__name__ == "__main__"')
+    assert ended.returncode == 0
+    assert "Traceback" not in ended.stderr
+    runs = bpmesh.StudyResult.load(tmp_path / "out").runs
+    assert {row["seed"]: row["status"] for row in runs} == {
+        **dict.fromkeys([1, 2, 3], "complete"),
+        666: "failed",
+    }
+
+
+def test_a_script_without_its_guard_is_told_so(tmp_path):
+    assert "a script must call sweep under" in sweep_from_a_script(tmp_path, "True").stderr
+    assert not journal(tmp_path / "out")
 
 
 def test_a_study_on_real_agents_gives_the_fast_engines_digests(tmp_path, cluster):
