@@ -1,8 +1,10 @@
 """A broker's URL, and the topics that it names."""
 
+import json
 import logging
 import re
 import ssl
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import aiomqtt
@@ -12,6 +14,9 @@ from coordinator.inputs.errors import InputError
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
 _PREFIX = re.compile(r"[\w.-]+(/[\w.-]+)*")
 _TIMEOUT_S = 5
+KEEPALIVE_S = 2 * _TIMEOUT_S
+RUNNING = "starting", "running"
+"""The statuses of a run that takes commands."""
 _QUIET = logging.Logger(__name__, logging.CRITICAL)
 """What the client would log reaches us as exceptions too."""
 
@@ -57,6 +62,15 @@ class Broker:
             identifier=identifier,
             will=will,
             timeout=_TIMEOUT_S,
-            keepalive=2 * _TIMEOUT_S,
+            keepalive=KEEPALIVE_S,
             logger=_QUIET,
         )
+
+
+def keys_of(message: aiomqtt.Message) -> dict[str, Any]:
+    """Those of its JSON object. Any other message has none."""
+    try:
+        keys = json.loads(message.payload)
+    except (ValueError, RecursionError):
+        return {}
+    return keys if type(keys) is dict else {}

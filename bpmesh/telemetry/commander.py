@@ -7,7 +7,7 @@ import uuid
 import aiomqtt
 
 from bpmesh.feed import Json
-from bpmesh.telemetry.broker import Broker
+from bpmesh.telemetry.broker import RUNNING, Broker, keys_of
 from coordinator.inputs.errors import InputError, RunError
 
 _STATUS_S = 3.0
@@ -31,8 +31,7 @@ def send_command(broker: Broker, keys: Json, wait_s: float) -> Json:
 async def _exchange(broker: Broker, command: Json, wait_s: float) -> Json:
     async with broker.client() as client:
         await client.subscribe(broker.topic("status"), qos=1)
-        running = ("starting", "running")
-        if not await _await(client, broker.topic("status"), "status", running, _STATUS_S):
+        if not await _await(client, broker.topic("status"), "status", RUNNING, _STATUS_S):
             raise RunError(f"no mesh is running on {broker}")
         await client.subscribe(broker.topic("ack"), qos=1)
         await client.publish(broker.topic("command"), json.dumps(command), qos=1)
@@ -51,11 +50,8 @@ async def _await(
     try:
         async with asyncio.timeout(wait_s):
             async for message in client.messages:
-                try:
-                    keys = json.loads(message.payload)
-                except (ValueError, RecursionError):
-                    continue
-                if message.topic.value == topic and type(keys) is dict and keys.get(key) in values:
+                keys = keys_of(message)
+                if message.topic.value == topic and keys.get(key) in values:
                     return keys
     except TimeoutError:
         pass

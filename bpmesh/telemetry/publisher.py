@@ -15,6 +15,8 @@ import aiomqtt
 from bpmesh.feed import Feed, Json
 from bpmesh.telemetry.backlog import STATES, Backlog
 from bpmesh.telemetry.broker import Broker
+from bpmesh.telemetry.claim import Claim, PrefixHeldError
+from coordinator.inputs.errors import InputError
 
 _RETRY_S = 0.5
 _IDLE_S = 0.02
@@ -29,12 +31,17 @@ T = TypeVar("T")
 
 @contextlib.contextmanager
 def telemetry(feed: Feed, broker: Broker, warn: Callable[[str], None]) -> Iterator[None]:
-    """Publish the feed and obey commands. Leaving waits a few seconds at most for the broker."""
+    """Publish the feed and obey commands. Leaving waits a few seconds at most for the broker.
+
+    Raises `InputError` if another run holds the prefix. A run that learns so only later, for lack
+    of a connection, goes on without the broker until the prefix is free.
+    """
     publisher = _Publisher(feed, broker, warn)
     feed.sinks.append(publisher.backlog.add)
     thread = threading.Thread(target=lambda: asyncio.run(publisher.serve()), daemon=True)
     thread.start()
     try:
+        publisher.await_prefix()
         yield
     finally:
         publisher.closing = True
@@ -74,19 +81,35 @@ class _Publisher:
         will, before it accepts the next. Every broker takes up to 23 letters and digits."""
         self._warned = False
         self._quiet_until = time.monotonic() + _QUIET_START_S
+        self._has_held = False
+        self._reached = threading.Event()
+        self._first_try: Future[bool] = Future()
+        """Whether it found the prefix held."""
+
+    def await_prefix(self) -> None:
+        """On the run's thread. A broker that cannot be reached soon does not hold the run up."""
+        if self._reached.wait(_QUIET_START_S) and self._first_try.result():
+            raise InputError(
+                f"--broker: another run is using {self._broker}, and both would obey each command; "
+                f"end that run, or give this one a prefix of its own, as in {self._broker}-2"
+            )
 
     async def serve(self) -> None:
         asyncio.get_running_loop().set_default_executor(_Expendable())
         # A dying connection leaves errors in callbacks and futures; `_connect` raises its own.
         asyncio.get_running_loop().set_exception_handler(lambda *_: None)
         while True:
-            last_try = self.closing
+            last_try, is_held = self.closing, False
             try:
                 await self._connect()
                 last_try = True
             except* aiomqtt.MqttError as errors:
                 self.trouble = str(errors.exceptions[0])
-            if last_try:
+            except* PrefixHeldError as errors:
+                self.trouble, is_held = str(errors.exceptions[0]), True
+            finally:
+                self._end_first_try(is_held)
+            if last_try or (self.closing and is_held):
                 return
             if not (self._warned or self.closing) and time.monotonic() >= self._quiet_until:
                 self._warned = True
@@ -98,14 +121,28 @@ class _Publisher:
         will = aiomqtt.Will(self._broker.topic("status"), _LOST, qos=1, retain=True)
         client = self._broker.client(will, self._identifier)
         async with client, asyncio.TaskGroup() as tasks:
-            await client.subscribe([(self._broker.topic(t), 1) for t in ("command", "status")])
+            self._reached.set()
+            claim = Claim(self._broker, client, self._identifier)
+            # After a broken connection, the status that the broker has retained is our own.
+            await claim.make(None if self._has_held else self._tell_of_silence)
+            await client.subscribe(self._broker.topic("command"), 1)
+            self._has_held = True
+            self._end_first_try(is_held=False)
             if self._warned:
                 self._warn(f"connected to {self._broker}")
             self._warned, self._quiet_until, self.trouble = False, 0.0, "it is too slow"
             self.backlog.repeat_states()
-            obeying = tasks.create_task(self._obey(client))
+            obeying = tasks.create_task(self._obey(client, claim))
             await self._publish(client)
             obeying.cancel()
+
+    def _end_first_try(self, is_held: bool) -> None:
+        if not self._first_try.done():
+            self._first_try.set_result(is_held)
+            self._reached.set()
+
+    def _tell_of_silence(self) -> None:
+        self._warn(f"{self._broker} shows a run that does not answer; waiting to see if it is gone")
 
     async def _publish(self, client: aiomqtt.Client) -> None:
         while True:
@@ -122,14 +159,15 @@ class _Publisher:
                 return
             await asyncio.sleep(_IDLE_S)
 
-    async def _obey(self, client: aiomqtt.Client) -> None:
+    async def _obey(self, client: aiomqtt.Client, claim: Claim) -> None:
         async for message in client.messages:
+            await claim.hear(message)
             # One that the broker had retained was meant for an earlier run, or was obeyed already.
             if message.retain or not message.payload:
                 continue
             if message.topic.value == self._broker.topic("command"):
                 self._feed.command(message.payload).add_done_callback(self._acknowledge)
-            elif message.payload == _LOST:  # The late will of an earlier run with this prefix.
+            elif message.payload == _LOST:  # The late will of another run with this prefix.
                 self.backlog.repeat_states()
 
     def _acknowledge(self, acknowledgement: Future[Json]) -> None:

@@ -3,6 +3,8 @@
 import json
 import signal
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import pytest
 
@@ -149,6 +151,60 @@ def test_the_will_of_an_earlier_run_is_answered(broker, tmp_path):
         publish(broker.port, "bpmesh/status", '{"status":"lost"}', "--retain")
         wait_for(lambda: {"status": "lost"} in subscriber.on("status"))
         wait_for(lambda: subscriber.last("status")["status"] == "running", timeout=20)
+
+
+def test_a_second_run_on_one_prefix_is_refused_and_disturbs_nothing(broker, tmp_path):
+    def second(url, out):
+        flags = "--engine", "memory", "--nodes", 5, "--slots", 5, "--out", tmp_path / out
+        return command("run", *flags, "--broker", url)
+
+    with Subscriber(broker.port) as subscriber, slow_run(tmp_path, broker.url) as run:
+        subscriber.run_on(1)
+        refused = second(broker.url, "refused")
+        assert refused.returncode == 2
+        assert f"another run is using {broker.url}/bpmesh" in refused.stderr
+        assert not (tmp_path / "refused").exists()
+        assert second(f"{broker.url}/bpmesh-2", "beside").returncode == 0
+        assert command("fault", "kill", "relay", "--broker", broker.url).returncode == 0
+        assert {one["status"] for one in subscriber.on("status")} <= {"starting", "running"}
+        assert len(subscriber.on("topology")) == 1
+        run.process.kill()
+        wait_for(lambda: subscriber.last("status") == {"status": "lost"})
+    after = second(broker.url, "after")
+    assert (after.returncode, after.stderr) == (0, "")
+
+
+def test_of_runs_that_start_at_once_one_gets_the_prefix(broker):
+    def start(_):
+        try:
+            return held.enter_context(telemetry(Feed(Steering()), Broker(broker.url), print))
+        except bpmesh.InputError:
+            return "refused"
+
+    with ExitStack() as held, ThreadPoolExecutor(4) as threads:
+        assert list(threads.map(start, range(4))).count("refused") == 3
+
+
+def test_a_status_that_outlived_its_run_does_not_hold_the_prefix(broker, monkeypatch):
+    monkeypatch.setattr("bpmesh.telemetry.claim._SILENT_S", 0.2)
+    publish(broker.port, "bpmesh/status", '{"status":"running"}', "--retain")
+    warnings = []
+    with telemetry(Feed(Steering()), Broker(broker.url), warnings.append):
+        (line,) = warnings
+    assert "shows a run that does not answer" in line
+
+
+def test_of_two_runs_that_began_before_their_broker_one_obeys(tmp_path):
+    broker = Mosquitto(tmp_path)
+    for name in "ab":
+        (tmp_path / name).mkdir()
+    with slow_run(tmp_path / "a", broker.url) as one, slow_run(tmp_path / "b", broker.url) as other:
+        wait_for(lambda: "no connection" in one.output and "no connection" in other.output)
+        with broker, Subscriber(broker.port) as subscriber:
+            wait_for(lambda: any("refused" in claim for claim in subscriber.on("claim")))
+            assert command("fault", "kill", "relay", "--broker", broker.url).returncode == 0
+            subscriber.run_on(10)
+            assert (one.output + other.output).count("command kill relay") == 1
 
 
 def test_a_password_is_used_and_never_shown(tmp_path):
