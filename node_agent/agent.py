@@ -35,8 +35,6 @@ class Agent:
     urgency: int
     on_outcome: Sequence[Callable[[int, bool], None]]
     """Each is told the target of every transmission, and whether it was acknowledged."""
-    goes_first: bool = False
-    """Under `shortest-path`: whether packets have filled the relay buffer since it last sent."""
 
     def levels(self, slot: int) -> dict[int, int]:
         """What stands for each queue in pressures and reports."""
@@ -55,7 +53,7 @@ class Agent:
     def settle(self, sent_to: Iterable[int], failed: Collection[int]) -> None:
         """Packets that no acknowledgement came for stay at the head of their queues."""
         for target in sent_to:
-            self.goes_first = False
+            self.queues.goes_first = False
             for tell in self.on_outcome:
                 tell(target, target not in failed)
         self.queues.settle(failed)
@@ -70,7 +68,7 @@ class Agent:
                     self.queues.add(slot, packets)
                 elif self.rule is shortest_path:
                     room = self.relay_buffer - sum(lengths.values())
-                    self.goes_first |= packets.count >= room
+                    self.queues.goes_first |= packets.count >= room
                     self._admit(slot, packets, room)
                 else:
                     room = shared_room(self.relay_buffer, lengths, packets.commodity)

@@ -46,7 +46,6 @@ class Slot:
                     agent.routes,
                     agent.urgency,
                     relay_buffer=agent.relay_buffer,
-                    goes_first=agent.goes_first,
                 )
                 if (offer := agent.rule(link)).utility:
                     self.offers[target], self._rooms[target] = offer, room

@@ -32,6 +32,8 @@ class Queues:
         """What a level counts in."""
         self.tolerance = tolerance
         """By how many packets a level may change, here or at a neighbor, without a report."""
+        self.goes_first = False
+        """Under `shortest-path`: whether the relay buffer has filled since the node last sent."""
         self._backlog = backlog
         self._queues: dict[int, deque[_Entry]] = {}
         self._joined = 0

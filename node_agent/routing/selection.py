@@ -24,7 +24,6 @@ class LinkState(Struct, frozen=True, gc=False):
     routes: RouteTable
     urgency: int
     relay_buffer: int | None = None
-    goes_first: bool = False
 
     def most(self, commodity: int) -> int:
         """How many packets of a commodity the target has room for. Urgent ones always fit."""
@@ -104,7 +103,7 @@ def shortest_path(link: LinkState) -> Offer:
             waiting += weight * sum(map(queues.lengths.__getitem__, fifo))
             if packets:
                 shares.append((fifo, ALL))
-    boost = GOES_FIRST if offered and link.goes_first else 0
+    boost = GOES_FIRST if offered and queues.goes_first else 0
     return Offer(offered * waiting + boost, shares)
 
 

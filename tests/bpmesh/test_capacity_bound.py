@@ -166,11 +166,11 @@ def test_small_packets_count_by_their_bytes(mesh):
     assert solve_bound(mesh(LINE, {"af": 1}, bytes=150)).factor == pytest.approx(10 * 12 / 2)
 
 
-def test_a_download_enters_at_the_nearest_gateway_alone(mesh):
+def test_the_bound_lets_a_download_enter_at_any_gateway(mesh):
     flow = {"source": "uplink", "destination": "c", "rate": 1}
     changes = {"sinks": {"uplink": ["a", "f"]}, "traffic.flows": [flow]}
     world = build_world(mesh(LINE, {"ca": 1}).scenario.replace(changes))
-    assert solve_bound(world).factor == pytest.approx(12 / 2)
+    assert solve_bound(world).factor == pytest.approx(12)  # Half comes from each side.
 
 
 @pytest.mark.parametrize(

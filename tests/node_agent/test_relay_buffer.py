@@ -9,6 +9,9 @@ from hypothesis import strategies as st
 
 import bpmesh
 from node_agent.routing.buffers import reported_room, shared_room
+from tests.bpmesh.test_instant import assert_same_on_fast, shaken
+from tests.meshes import with_keys
+from tests.node_agent.test_control import random_world
 from tests.support import examples
 
 
@@ -112,3 +115,10 @@ def test_a_buffer_with_room_to_spare_changes_nothing():
     scenario = bpmesh.Scenario(slots=300, traffic={"rate": 2})
     limited = scenario.replace({"traffic.relay_buffer": 2000})
     assert bpmesh.run(limited, engine="fast").digest == bpmesh.run(scenario, engine="fast").digest
+
+
+@settings(max_examples=examples(40), deadline=None)
+@given(st.integers(0, 2**32), st.sampled_from([1, 4, 30, 120]))
+def test_agents_and_fast_agree_under_faults_and_late_reports(tmp_path_factory, seed, size):
+    world = with_keys(shaken(random_world(seed, 40, 12), seed), {"traffic.relay_buffer": size})
+    assert_same_on_fast(world, seed, tmp_path_factory.mktemp("runs"))
