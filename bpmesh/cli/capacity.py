@@ -18,7 +18,7 @@ _MOST_FLOWS = 5
 
 TrialSlots = Annotated[
     int | None,
-    typer.Option(metavar="T", help="The slots of each trial load (default: 20,000 or more)."),
+    typer.Option(metavar="T", help="The slots of each trial (default: until the answer settles)."),
 ]
 
 
@@ -82,14 +82,11 @@ def _figure(value: float) -> str:
 def _show_bound(survey: "Survey") -> None:
     """The search can take long on a large mesh, so the bottleneck does not wait for it."""
     _show_bottleneck(survey.bottleneck)
-    complain(
-        f"the bound is {_figure(survey.bound.factor)}; "
-        f"trying about 9 loads of {survey.trial_slots:,} slots on the fast engine"
-    )
+    complain(f"the bound is {_figure(survey.bound.factor)}; trying loads on the fast engine")
 
 
 def _show_trial(trial: "Trial") -> None:
-    complain(f"  factor {_figure(trial.factor)}: {trial.verdict}")
+    complain(f"  factor {_figure(trial.factor)} for {trial.slots:,} slots: {trial.verdict}")
 
 
 def _show_result(result: "CapacityResult") -> None:

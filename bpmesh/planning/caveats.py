@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from bpmesh.planning.bound import SECONDS, Bound
 from bpmesh.planning.demand import mean_rates
 from bpmesh.planning.result import BindingLink, Trial
+from bpmesh.planning.search import LONGER
 from coordinator.results.warnings import input_warnings
 from coordinator.world.mesh import WIRED
 from coordinator.world.scenario import Scenario
@@ -99,6 +100,13 @@ def search_caveats(
             f"{few:,} of {len(world.flows):,} flows bring too few packets in {slots:,} slots to "
             "tell a slow start or chance from growing queues; raise --trial-slots"
         )
+
+
+def unsettled(slots: int) -> str:
+    return (
+        f"trials of {slots:,} slots, the longest for a mesh of this size, still sustained more "
+        f"than shorter ones, so yet more may be sustained; try --trial-slots {LONGER * slots}"
+    )
 
 
 def above_bound(world: World, bottleneck: list[BindingLink], ratio: float) -> Iterator[str]:

@@ -48,6 +48,8 @@ class Trial(Record):
     """One load on the fast engine. Packets are per slot, in the second half of its slots."""
 
     factor: float
+    slots: int | None = None
+    """None in a folder of a release whose trials all had `trial_slots`."""
     offered: float
     delivered: float
     sustained: bool
@@ -97,6 +99,7 @@ class CapacityResult(Record):
     trials: list[Trial]
     delays: list[Delay] = Field(default_factory=list)
     trial_slots: int
+    """The length of the trial that sustained the most."""
     selection: str
     bias: str
     protocol: str | None

@@ -4,9 +4,12 @@ Queues are never still, and backpressure fills them before it delivers much. So 
 first half of its slots, and asks how much the undelivered packets grew in the second. Each flow is
 judged alone, so that a small one that starves cannot hide behind the others, and so is their sum.
 A packet that is lost stays undelivered: no load is sustained by dropping it.
+
+Where the queues take longer than that to fill, a short trial takes their filling for growth. So the
+search goes on with longer trials, for as long as those sustain more.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -23,6 +26,11 @@ _MOST_SLOTS = 200_000
 _ENOUGH_PACKETS = 200_000
 _LINK_SLOTS = 20_000_000
 """Links × slots: about a second's work."""
+LONGER = 4
+"""Each length of trial is so many times the last."""
+_LONGEST_SLOTS, _LONGEST_LINK_SLOTS = 6_000_000, 2_000_000_000
+_SETTLED = 2
+"""The answer stands if a longer trial fails so many rungs above it."""
 _TOLERANCE = 0.01
 _DEVIATIONS = 2
 _LEAST_DELIVERED = 0.9
@@ -35,36 +43,92 @@ _OVERLOAD = 12
 """The curve goes on for at least so many rungs above what is sustained."""
 
 
-def default_slots(world: World, bound: float) -> int:
-    """The slots of a trial: `LEAST_SLOTS`, or more if packets are few and the mesh is small."""
-    enough = _ENOUGH_PACKETS / (bound * sum(mean_rates(world)))
-    return max(
-        LEAST_SLOTS, int(round(min(enough, _LINK_SLOTS / world.mesh.links, _MOST_SLOTS), -3))
-    )
+def trial_lengths(world: World, bound: float) -> list[int]:
+    """The first is `LEAST_SLOTS`, or more if packets are few and the mesh is small."""
+    links, enough = world.mesh.links, _ENOUGH_PACKETS / (bound * sum(mean_rates(world)))
+    first = max(LEAST_SLOTS, int(round(min(enough, _LINK_SLOTS / links, _MOST_SLOTS), -3)))
+    lengths = [first, first * LONGER]
+    while lengths[-1] * LONGER <= min(_LONGEST_LINK_SLOTS / links, _LONGEST_SLOTS):
+        lengths.append(lengths[-1] * LONGER)
+    return lengths
 
 
-def search(bound: float, attempt: Callable[[float], Trial]) -> tuple[float, list[Trial]]:
-    """The greatest factor that was sustained, or 0, and all trials by rising factor."""
-    trials: dict[int, Trial] = {}
+class Search:
+    """`attempt` tries a factor for so many slots. `show` hears each trial, once it counts here."""
 
-    def holds(rung: int) -> bool:
-        trials[rung] = attempt(bound * _RUNG**rung)
-        return trials[rung].sustained
+    def __init__(
+        self,
+        bound: float,
+        lengths: Sequence[int],
+        attempt: Callable[[float, int], Trial],
+        show: Callable[[Trial], None],
+    ) -> None:
+        self._bound, self._lengths, self._attempt, self._show = bound, lengths, attempt, show
+        self._by_rung: dict[int, Trial] = {}
+        self.slots = lengths[0]
+        """The length of the trial that sustained the most."""
 
-    up = holds(0)
-    for rungs in _LANDINGS:
-        if holds(rungs if up else -rungs) != up:
-            break
-    low = max((rung for rung, trial in trials.items() if trial.sustained), default=None)
-    if low is not None and low < max(trials):
-        high = min(rung for rung in trials if rung > low)
+    @property
+    def trials(self) -> list[Trial]:
+        """By rising factor, without the failures that a longer trial has overruled."""
+        return [self._by_rung[rung] for rung in sorted(self._by_rung)]
+
+    @property
+    def sustained(self) -> float:
+        """The greatest factor so far, or 0."""
+        return max((trial.factor for trial in self.trials if trial.sustained), default=0.0)
+
+    def run(self) -> bool:
+        """Returns False if even the longest trials sustained more than those before them."""
+        first, *longer = self._lengths
+        is_settled = not longer
+        self._from_the_bound(first)
+        for slots in longer:
+            low = self._best()
+            if low is None:
+                self._from_the_bound(slots)
+            else:
+                self._climb(low, slots)
+            if is_settled := self._best() == low:
+                break
+        low = self._best()
+        if low is not None and low < max(self._by_rung) < low + _OVERLOAD:
+            self._holds(low + _OVERLOAD, first)
+        return is_settled
+
+    def _from_the_bound(self, slots: int) -> None:
+        last, is_up = 0, self._holds(0, slots)
+        for rungs in _LANDINGS:
+            rung = rungs if is_up else -rungs
+            if self._holds(rung, slots) != is_up:
+                self._bisect(min(last, rung), max(last, rung), slots)
+                return
+            last = rung
+
+    def _climb(self, low: int, slots: int) -> None:
+        step = _SETTLED
+        while step <= _LANDINGS[-1] and self._holds(low + step, slots):
+            low, step = low + step, 2 * step
+        if _SETTLED < step <= _LANDINGS[-1]:
+            self._bisect(low, low + step, slots)
+
+    def _bisect(self, low: int, high: int, slots: int) -> None:
         while high - low > 1:
             middle = (low + high) // 2
-            low, high = (middle, high) if holds(middle) else (low, middle)
-        if max(trials) < low + _OVERLOAD:
-            holds(low + _OVERLOAD)
-    rising = [trials[rung] for rung in sorted(trials)]
-    return max((trial.factor for trial in rising if trial.sustained), default=0.0), rising
+            low, high = (middle, high) if self._holds(middle, slots) else (low, middle)
+
+    def _best(self) -> int | None:
+        return max((rung for rung, one in self._by_rung.items() if one.sustained), default=None)
+
+    def _holds(self, rung: int, slots: int) -> bool:
+        trial = self._by_rung[rung] = self._attempt(self._bound * _RUNG**rung, slots)
+        if rung == self._best():
+            self.slots = slots
+            self._by_rung = {
+                at: one for at, one in self._by_rung.items() if at > rung or one.sustained
+            }
+        self._show(trial)
+        return trial.sustained
 
 
 def try_load(world: World, factor: float, slots: int) -> tuple[Trial, Result]:
@@ -82,6 +146,7 @@ def try_load(world: World, factor: float, slots: int) -> tuple[Trial, Result]:
     full = not sustained and bool(2 * (refused + dropped) > (new - delivered)[behind].sum() > 0)
     trial = Trial(
         factor=factor,
+        slots=slots,
         offered=new.sum() / (slots - half),
         delivered=delivered.sum() / (slots - half),
         sustained=sustained,

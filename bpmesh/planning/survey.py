@@ -16,7 +16,7 @@ from bpmesh.planning.bound import Bound, solve_bound
 from bpmesh.planning.delay import SHARES, delay_at
 from bpmesh.planning.demand import intact, mean_loads, mean_rates
 from bpmesh.planning.result import FILE, BindingLink, CapacityResult, Delay, Load, Loads, Trial
-from bpmesh.planning.search import default_slots, search, try_load
+from bpmesh.planning.search import Search, trial_lengths, try_load
 from coordinator.inputs import limits
 from coordinator.inputs.errors import InputError, RunError
 from coordinator.results.folder import Folder, OpenFolder
@@ -60,7 +60,6 @@ class Survey:
         self._asked, self._trial_slots, self._warn = scenario, trial_slots, warn
         self._folder: Folder | None = None
         self._warnings: list[str] = []
-        self._trials: list[Trial] = []
         self._delays: list[Delay] = []
         self.result: CapacityResult | None = None
         """What has been found so far, from the bound on."""
@@ -84,8 +83,11 @@ class Survey:
         return binding_links(self.world.mesh, self.bound)
 
     @cached_property
-    def trial_slots(self) -> int:
-        return int(self._trial_slots or default_slots(self.world, self.bound.factor))
+    def lengths(self) -> list[int]:
+        """Of the trials, in slots. One that the user gives is the only one."""
+        if self._trial_slots:
+            return [int(self._trial_slots)]
+        return trial_lengths(self.world, self.bound.factor)
 
     def _load(self, factor: float) -> Load:
         scenario, full = self.world.scenario, factor * sum(mean_loads(self.world))
@@ -94,38 +96,41 @@ class Survey:
 
     def finish(self, show: Callable[[Trial | None], None] = lambda _: None) -> CapacityResult:
         """However this ends, what was found is stored. `show` hears None, and then each trial."""
-        world, bound, slots = self.world, self.bound, self.trial_slots
+        world, bound = self.world, self.bound
         unpaid: dict[float, list[str]] = {}
 
-        def attempt(factor: float) -> Trial:
+        def attempt(factor: float, slots: int) -> Trial:
             trial, run = try_load(world, factor, slots)
             unpaid[factor] = list(unpaid_control(run))
-            self._trials.append(trial)
-            self._store("incomplete")
-            show(trial)
             return trial
 
+        def keep(trial: Trial | None) -> None:
+            self._store(search, "incomplete")
+            show(trial)
+
+        search = Search(bound.factor, self.lengths, attempt, keep)
         try:
-            self._store("incomplete")
-            show(None)
-            sustained, trials = search(bound.factor, attempt)
+            keep(None)
+            is_settled = search.run()
+            sustained, slots = search.sustained, search.slots
             for share in SHARES if sustained else ():
                 self._delays += filter(None, [delay_at(world, sustained, share, slots)])
         except KeyboardInterrupt:
-            self._store("interrupted")
+            self._store(search, "interrupted")
             raise
         except (InputError, RunError):
             with suppress(RunError):
-                self._store("failed")
+                self._store(search, "failed")
             raise
-        self._tell(*caveats.search_caveats(world, sustained, trials, slots))
+        self._tell(*caveats.search_caveats(world, sustained, search.trials, slots))
+        if not is_settled:
+            self._tell(caveats.unsettled(slots))
         self._tell(*caveats.above_bound(world, self.bottleneck, sustained / bound.factor))
         self._tell(*unpaid.get(sustained, []))
-        return self._store("complete")
+        return self._store(search, "complete")
 
-    def _store(self, status: Status) -> CapacityResult:
-        world, bound = self.world, self.bound
-        sustained = max((trial.factor for trial in self._trials if trial.sustained), default=0.0)
+    def _store(self, search: Search, status: Status) -> CapacityResult:
+        world, bound, sustained = self.world, self.bound, search.sustained
         control = world.scenario.control
         self.result = result = CapacityResult(
             status=status,
@@ -138,9 +143,9 @@ class Survey:
                 sustained=self._load(sustained),
             ),
             bottleneck=self.bottleneck,
-            trials=sorted(self._trials, key=lambda trial: trial.factor),
+            trials=search.trials,
             delays=self._delays,
-            trial_slots=self.trial_slots,
+            trial_slots=search.slots,
             selection=world.rules.selection,
             bias=world.rules.bias,
             protocol=control.protocol if control else None,

@@ -15,7 +15,7 @@ from bpmesh.cli.commands import make_app
 from bpmesh.engines import prepare
 from bpmesh.planning.bound import solve_bound
 from bpmesh.planning.result import Trial
-from bpmesh.planning.search import search, try_load
+from bpmesh.planning.search import Search, try_load
 from bpmesh.report.writer import write_report
 from tests.support import BPMESH
 
@@ -46,10 +46,37 @@ def test_a_line_without_fading_sustains_about_its_bound(selection, model, bound)
     assert (result.exact, result.warnings, result.folder) == (True, [], None)
 
 
+def search_for(limits):
+    """`limits` are the greatest factors that trials of each length sustain."""
+
+    def attempt(x, slots):
+        holds = x <= limits[slots]
+        return Trial(factor=x, slots=slots, offered=x, delivered=x, sustained=holds, growing=[])
+
+    return Search(10, list(limits), attempt, lambda trial: None)
+
+
 def search_up_to(limit):
-    return search(
-        10, lambda x: Trial(factor=x, offered=x, delivered=x, sustained=x <= limit, growing=[])
-    )
+    search = search_for({1: limit})
+    assert search.run()
+    return search.sustained, search.trials
+
+
+@pytest.mark.parametrize("first", [0, 2, 6.5])
+def test_trials_grow_longer_until_they_sustain_no_more(first):
+    search = search_for({1: first, 4: 8, 16: 9.5, 64: 9.6, 256: 20})
+    assert search.run()
+    assert search.sustained <= 9.5 < 1.02 * search.sustained
+    assert search.slots == 16
+    assert all(trial.sustained == (trial.factor <= 9.5) for trial in search.trials)
+    assert not search_for({1: first, 4: 8}).run()
+
+
+def test_on_the_radio_the_default_is_what_long_trials_sustain():
+    scenario = bpmesh.Scenario(radio={})
+    short, long = (bpmesh.capacity(scenario, trial_slots=n).sustained for n in (20_000, 160_000))
+    assert short < 0.9 * long
+    assert bpmesh.capacity(scenario).sustained == pytest.approx(long, rel=0.04)
 
 
 @pytest.mark.parametrize("limit", [0.1, 3, 7.3, 9.9, 10, 10.3, 13.8, 900])
