@@ -6,7 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bpmesh.learning import checks
-from bpmesh.learning.simulation import Simulation, Source, checked_world, with_other_draws
+from bpmesh.learning.simulation import (
+    Simulation,
+    Source,
+    checked_world,
+    with_one_more_slot,
+    with_other_draws,
+)
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.limits import MAX_UTILITY
 from coordinator.inputs.values import shown
@@ -41,7 +47,7 @@ class MeshEnv(Env[Observation, NDArray[Any]]):
         if action not in ("utilities", "schedule"):
             raise InputError(f"action: should be 'utilities' or 'schedule' (got {shown(action)})")
         self._world = world = checked_world(scenario, trust)
-        self._schedules, self._lost = action == "schedule", 0
+        self._schedules = action == "schedule"
         links, queues = world.mesh.links, (world.mesh.nodes, len(world.commodities))
         self.action_space = (
             spaces.MultiBinary(links) if self._schedules else spaces.Box(0, 1, (links,))
@@ -58,7 +64,6 @@ class MeshEnv(Env[Observation, NDArray[Any]]):
     ) -> tuple[Observation, dict[str, Any]]:
         super().reset(seed=seed)
         self.simulation = with_other_draws(self._world, int(self.np_random.integers(2**62)))
-        self._lost = 0
         return _observe(self.simulation), {}
 
     def step(self, action: NDArray[Any]) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -69,9 +74,10 @@ class MeshEnv(Env[Observation, NDArray[Any]]):
         else:
             sim.step(utilities=checks.per_link(action, "action", self._world.mesh) * sim.utilities)
         info = {"delivered": sim.delivered, "lost": sim.lost, "failed": int(sim.failed.sum())}
-        self._lost += info["lost"]
-        reward = -float(sim.queues.sum() + self._lost)
-        return _observe(sim), reward, False, sim.slot == sim.scenario.slots, info
+        # An episode is cut off, not ended, so a learner needs the true state after its last step.
+        is_cut = sim.slot == sim.scenario.slots
+        seen = _observe(with_one_more_slot(sim) if is_cut else sim)
+        return seen, -float(sim.undelivered), False, is_cut, info
 
 
 def _observe(sim: Simulation) -> Observation:

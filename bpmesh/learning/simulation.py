@@ -38,7 +38,7 @@ Source = Scenario | str | os.PathLike[str]
 def checked_world(scenario: Source, trust: bool) -> World:
     check_standing("bpmesh.Simulation", checked := as_scenario(scenario))
     world = prepare(checked, "fast", as_consent(trust), "bpmesh.Simulation")
-    for line in input_warnings(world, "fast"):
+    for line in (*world.mesh.notes, *input_warnings(world, "fast")):
         warn(line)
     return world
 
@@ -65,6 +65,8 @@ class Simulation:
         self._steered = frozenset(steered)
         self._order_is_all = world.scenario.control is None and world.scheduler != "backoff"
         self._error: str | None = None
+        self._told: frozenset[str] = frozenset()
+        self._delivered = self._lost = self._queued = self._undelivered = 0
         self._startup_s, self._slots_s = time.perf_counter() - began, 0.0
 
     @property
@@ -130,6 +132,7 @@ class Simulation:
     @property
     def utilities(self) -> Ints:
         """What each link would bid in this slot; 0 if it has nothing to send."""
+        self._run.prepare()
         return self._run.utilities() if self.slot < self._slots else self._by_link()
 
     @property
@@ -147,12 +150,17 @@ class Simulation:
     @property
     def delivered(self) -> int:
         """The packets that reached their destinations in the last slot."""
-        return self._run.last_totals().delivered
+        return self._delivered
 
     @property
     def lost(self) -> int:
-        """The packets that full buffers turned away in the last slot."""
-        return self._run.last_totals().lost
+        """The packets that were lost in the last slot, to full buffers or to faults."""
+        return self._lost
+
+    @property
+    def undelivered(self) -> int:
+        """The packets of all slots so far that wait or were lost."""
+        return self._undelivered
 
     def step(
         self, *, utilities: ArrayLike | None = None, schedule: ArrayLike | None = None
@@ -178,13 +186,14 @@ class Simulation:
             self._steered |= {"utilities"}
         elif schedule is not None:
             steering = arrays.IMPOSED
-            given = checks.as_schedule(schedule, self._mesh) * self._run.utilities()
+            given = checks.as_schedule(schedule, self._mesh) * self.utilities
             self._steered |= {"schedule"}
         try:
             self._run.step(steering, given)
         except RunError as error:
             self._error = str(error)
             raise
+        self._count_slot()
         self._slots_s += time.perf_counter() - began
 
     def set_weights(self, weights: ArrayLike) -> None:
@@ -227,7 +236,9 @@ class Simulation:
         counts = replace(counts, steered=tuple(sorted(self._steered)))
         result = run.recorder.save(counts, "failed" if self._error else status, self._error)
         for line in result_warnings(self._world, result) if status == "complete" else ():
-            warn(line)
+            if line not in self._told:
+                self._told |= {line}
+                warn(line)
         return result
 
     def __repr__(self) -> str:
@@ -235,6 +246,13 @@ class Simulation:
             f"<Simulation at slot {self.slot:,} of {self._slots:,}: {self._mesh.nodes:,} nodes, "
             f"{self._mesh.links:,} directed links, {self._run.queued:,} packets queued>"
         )
+
+    def _count_slot(self) -> None:
+        """At once, since reading the next slot lets its faults strike, and may reuse the log."""
+        totals, before, self._queued = self._run.last_totals(), self._queued, self._run.queued
+        left_over = totals.generated - totals.delivered
+        self._delivered, self._lost = totals.delivered, left_over - (self._queued - before)
+        self._undelivered += left_over
 
     def _ranks(self, utilities: ArrayLike) -> Ints:
         values = checks.per_link(utilities, "utilities", self._mesh)
@@ -259,3 +277,12 @@ def with_other_draws(world: World, seed: int) -> Simulation:
         replace(world, scenario=world.scenario.replace({"seed": seed})), False, ["draws"]
     )
     return simulation
+
+
+def with_one_more_slot(simulation: Simulation) -> Simulation:
+    """Of a simulation that is over: a copy in which to see how the next slot would open."""
+    twin = simulation.copy()
+    twin._slots += 1
+    longer = twin.scenario.model_copy(update={"slots": twin._slots})
+    twin._run.world = replace(twin._world, scenario=longer)
+    return twin

@@ -240,3 +240,68 @@ def test_the_table_of_queues_adds_up_through_faults_on_real_processes():
     table = real.table("queues")
     assert table == memory.table("queues")
     assert np.bincount(table["slot"], table["packets"]).tolist() == real.table("slots")["queued"]
+
+
+KILLS = bpmesh.Scenario(
+    slots=20,
+    topology={"shape": "line:3"},
+    healing={"instant": True},
+    traffic={"flows": [{"source": "n0", "destination": "n2", "rate": 5, "regular": True}]},
+    faults=[
+        {"slot": 5, "action": "kill", "node": "n1"},
+        {"slot": 10, "action": "restart", "node": "n1"},
+        {"slot": 15, "action": "kill", "node": "n0"},
+    ],
+)
+CHURN = bpmesh.Scenario(
+    slots=60,
+    topology={"nodes": 10},
+    healing={"instant": True},
+    traffic={"model": "streaming", "rate": 9, "buffer": 30},
+    churn={"slots_to_failure": 30, "slots_to_repair": 4},
+)
+
+
+@pytest.mark.parametrize("scenario", [KILLS, CHURN], ids=["kills", "churn"])
+@pytest.mark.parametrize("looks_ahead", [False, True])
+def test_around_faults_each_slot_tells_what_the_run_does(scenario, looks_ahead):
+    sim, told = bpmesh.Simulation(scenario), []
+    while sim.slot < scenario.slots:
+        sim.step(utilities=sim.utilities)
+        if looks_ahead:
+            assert (sim.utilities == sim.utilities).all()
+        told.append((sim.delivered, sim.lost, sim.undelivered))
+    run = bpmesh.run(scenario, engine="memory")
+    table = run.table("slots")
+    undelivered = np.cumsum(table["lost"]) + table["queued"]
+    assert told == list(zip(table["delivered"], table["lost"], undelivered, strict=True))
+    assert sim.result().digest == run.digest
+    assert run.summary.packets.lost_in_node > 0
+
+
+def test_a_kill_does_not_lift_the_reward():
+    env = bpmesh.MeshEnv(KILLS)
+    env.reset(seed=1)
+    rewards = [env.step(np.ones(4, np.float32))[1] for _ in range(20)]
+    table = env.simulation.result().table("slots")
+    assert rewards == list(np.cumsum(table["delivered"]) - np.cumsum(table["generated"]))
+
+
+def test_the_last_observation_is_that_of_a_longer_episode():
+    def after_20_slots(slots):
+        env = bpmesh.MeshEnv(KILLS.replace({"faults": [], "slots": slots}))
+        env.reset(seed=1)
+        seen, _, _, is_cut, _ = [env.step(np.ones(4, np.float32)) for _ in range(20)][-1]
+        assert is_cut == (slots == 20)
+        return {name: part.tolist() for name, part in seen.items()}
+
+    assert after_20_slots(20) == after_20_slots(30)
+    assert any(after_20_slots(20)["utilities"])
+
+
+def test_a_result_that_is_asked_for_twice_warns_once(caplog):
+    sim = bpmesh.Simulation(CHURN.replace({"traffic.rate": 90}))
+    while sim.slot < CHURN.slots:
+        sim.step()
+    sim.result(), sim.result()
+    assert sum("overloaded" in line for line in caplog.messages) == 1
