@@ -142,10 +142,14 @@ def _mesh_named(name: str, set_shape: object) -> dict[str, object]:
     return {"topology.file": Path(name)}
 
 
+def keys_set(settings: list[str] | None) -> list[str]:
+    """The dotted keys that `--set` names."""
+    return [setting.partition("=")[0].strip().lower() for setting in settings or []]
+
+
 def slots_asked(scenario: Scenario, slots: int | None, settings: list[str] | None) -> int | None:
     """For a run that otherwise goes on until Ctrl-C: the length that the command line gives."""
-    keys = [setting.partition("=")[0].strip().lower() for setting in settings or []]
-    if slots is not None or "slots" in keys:
+    if slots is not None or "slots" in keys_set(settings):
         return scenario.slots
     if "slots" in scenario.model_fields_set:
         complain(

@@ -55,7 +55,8 @@ def reproduce(
     mobility  delivery, latency and the cost of repair against the nodes' speed
 
     The same command resumes after an interruption. `radio` runs on random meshes of 40 nodes, or
-    on yours: the options from --topology on are for it alone.
+    on yours: the options from --topology on are for it alone. --set changes its mesh, radio,
+    control, buffers or routing for all schemes, and refuses a key that the study decides itself.
     """
     if what not in (known := [*_SHIPPED, "radio"]):
         raise InputError(f"there is no study {what!r}{suggest(what, known)}")
@@ -63,8 +64,9 @@ def reproduce(
     own = {"topology": topology, "scenario": scenario, "nodes": nodes, "slots": slots}
     given = [flag for flag, value in (own | {"set": settings or None}).items() if value is not None]
     if what == "radio":
-        mesh = options.scenario_from(scenario, settings, nodes, topology, None, None, None, None)
-        studies, conclude = radio_studies(mesh, slots, quick)
+        mesh = options.scenario_from(scenario, settings, nodes, topology, slots, None, None, None)
+        changed = [*options.keys_set(settings), *(["slots"] if slots else [])]
+        studies, conclude = radio_studies(mesh, changed, quick)
     elif given:
         raise InputError(f"--{given[0]} is only for `bpmesh reproduce radio`; leave it out")
     else:

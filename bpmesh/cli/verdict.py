@@ -21,15 +21,19 @@ _KEEPS_UP = 0.9
 
 
 def radio_studies(
-    mesh: Scenario, slots: int | None, quick: bool
+    mesh: Scenario, changed: list[str], quick: bool
 ) -> tuple[dict[str, Study], Callable[[dict[str, StudyResult], Folder], None]]:
     """The studies, and what to call with their results. Their warnings are said here, once."""
-    setting = setting_of(mesh, slots or (QUICK_SLOTS if quick else SLOTS))
+    setting = setting_of(mesh, QUICK_SLOTS if quick else SLOTS, changed)
     for note in setting.notes:
         complain(f"note: {note}")
     asked = list(questions(setting, quick))
     studies = {question.name: study_of(question, setting, quick) for question in asked}
-    show_warnings(dict.fromkeys(line for one in studies.values() for line in one.warnings))
+    # A key that one question has no use for, such as the gateways, may well serve another.
+    said = Counter(line for study in studies.values() for line in study.warnings)
+    show_warnings(
+        line for line in said if "has no effect" not in line or said[line] == len(studies)
+    )
     quiet = {name: replace(study, warnings=()) for name, study in studies.items()}
     return quiet, partial(_conclude, setting, asked)
 

@@ -1,10 +1,14 @@
 """`bpmesh reproduce`, on a real Dask cluster."""
 
+import itertools
+import operator
+
 import numpy as np
 import pytest
 
 import bpmesh
 from bpmesh.cli.reproduce import reproduce
+from bpmesh.cli.verdict import radio_studies
 from bpmesh.studies import control, mobility, paper, radio
 from bpmesh.studies.radio.questions import questions
 from bpmesh.studies.radio.setting import setting_of
@@ -149,7 +153,7 @@ def test_every_scheme_of_the_radio_study_pays_and_is_offered_the_stated_load(nod
     assert len(asked) > 10
     for question in asked if nodes == 6 else asked[:3]:
         study = radio.study_of(question, setting, quick=False)
-        assert study.warnings == ()
+        assert all(line.startswith("sinks.gateways has no effect") for line in study.warnings)
         for keys in study.plan.scenarios[-1]:
             scenario = bpmesh.Scenario(**keys)
             assert scenario.radio
@@ -179,6 +183,36 @@ def test_one_slow_network_does_not_lose_wifi_the_delay():
     wifi, other = np.array([[9, 8, 10, 9, 3000], [150, 140, 160, 150, 200]], float)
     assert winner({"Wi-Fi": wifi, "other": other}, less_is_better=True) == "neither"
     assert winner({"Wi-Fi": wifi[:4], "other": other[:4]}, less_is_better=True) == "Wi-Fi"
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        *[("overhead.preamble_us", 0), ("overhead.header_bytes", 40), ("radio.margin_db", 5)],
+        *[("control.protocol", "paper"), ("control.tolerance", 3), ("control.loss", 0.1)],
+        *[("traffic.buffer", 77), ("traffic.relay_buffer", 88), ("routing.bias", "hops")],
+    ],
+)
+def test_a_key_that_is_set_reaches_every_scheme_of_the_radio_study(key, value):
+    given = bpmesh.Scenario(topology={"nodes": 6}).replace({key: value})
+    studies, _ = radio_studies(given, [key], quick=True)
+    for study in studies.values():
+        for keys in itertools.chain(*study.plan.scenarios):
+            assert operator.attrgetter(key)(bpmesh.Scenario(**keys)) == value
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        *("routing.selection=maxu", "scheduler.model=csma", "control.charge=false", "seed=1"),
+        *("traffic.rate=2", "traffic={model='mixed'}", "slot_ms=5", "packet_bytes=1500"),
+    ],
+)
+def test_a_key_that_the_radio_study_decides_is_refused(setting, tmp_path):
+    ended = command("reproduce", "radio", "--set", setting, cwd=tmp_path)
+    assert ended.returncode == 2
+    assert "the study decides this itself" in ended.stderr
+    assert not [*tmp_path.iterdir()]
 
 
 def test_a_mesh_is_refused_where_it_would_have_no_effect(tmp_path):

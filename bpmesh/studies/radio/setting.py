@@ -1,20 +1,28 @@
 """The mesh that the study runs on: random ones, or the user's own."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import networkx as nx
 
 from bpmesh.engines import prepare
+from coordinator.inputs.errors import InputError
 from coordinator.world.mesh import Mesh
-from coordinator.world.scenario import Scenario
+from coordinator.world.other_inputs import is_stored
+from coordinator.world.scenario import Scenario, origin
 
 NODES = 40
 GATEWAYS = "gateways"
-SLOTS, QUICK_SLOTS = 6000, 3000
+SLOTS, QUICK_SLOTS, LEAST_SLOTS = 6000, 3000, 100
 SLOT_MS: float = Scenario.model_fields["slot_ms"].default
 PACKET_BYTES: int = Scenario.model_fields["packet_bytes"].default
 """The study takes neither from the user's scenario."""
 _OF_THE_MESH = ("encoding", "readers", "topology", "radio", "interference", "sinks", "overhead")
+_OPEN = (
+    *("slots", "control", "traffic.scale", "traffic.buffer", "traffic.relay_buffer"),
+    *("routing.bias", "routing.backlog", "routing.urgency", "routing.weights"),
+)
+"""What else `--set` may change, for all schemes alike."""
 
 
 class Setting(NamedTuple):
@@ -30,23 +38,23 @@ class Setting(NamedTuple):
     notes: list[str]
 
 
-def setting_of(given: Scenario, slots: int) -> Setting:
-    """Of `given`, only the mesh, its radio, its first sink and `traffic.scale` count."""
-    own = given.model_dump(mode="json", exclude_defaults=True)
-    own.pop("format", None)
-    scale = own.get("traffic", {}).pop("scale", 1)
+def setting_of(given: Scenario, slots: int, changed: Collection[str] = ()) -> Setting:
+    """`changed` are the dotted keys of `--set`. Each of them counts, or is refused.
+
+    Of the other keys, which are a file's, only the mesh, its radio, its first sink and
+    `traffic.scale` count.
+    """
+    taken, notes = _taken_keys(given, changed)
+    scale = taken.pop("traffic.scale", 1)
     if scale < 0.001:
         raise given.error("traffic.scale", "leaves the study no traffic; use 0.001 or more")
-    notes = [
-        f"{name} has no effect, as the study takes only a mesh, its radio and its gateways; "
-        "remove it, or use `bpmesh compare --wifi`"
-        for name, value in own.items()
-        if name not in _OF_THE_MESH and value != {}
-    ]
-    keys: dict[str, Any] = {"radio": {}, "slots": slots}
-    for name in (name for name in _OF_THE_MESH if name in own):
-        is_table = isinstance(own[name], dict)
-        keys |= {f"{name}.{k}": v for k, v in own[name].items()} if is_table else {name: own[name]}
+    keys: dict[str, Any] = {"radio": {}, "slots": slots} | taken
+    if keys["slots"] < LEAST_SLOTS:
+        raise InputError(f"--set slots: the study needs at least {LEAST_SLOTS}")
+    if keys.get("control.loss"):
+        keys["healing.enabled"] = (
+            False  # The fast engine has none of the healing after lost hellos.
+        )
     topology = given.topology
     is_random = not (topology.file or topology.shape or (given.radio and given.radio.file))
     is_usual = is_random and "nodes" not in topology.model_fields_set
@@ -78,6 +86,43 @@ def setting_of(given: Scenario, slots: int) -> Setting:
         others.sort(key=lambda name: hops[mesh.index[name]])
     caller = others[len(others) // 2]
     return Setting(keys, mesh.nodes, is_usual, sink, gateways, caller, scale, notes)
+
+
+def _taken_keys(given: Scenario, changed: Collection[str]) -> tuple[dict[str, Any], list[str]]:
+    """The dotted keys that the study takes, and a note for each table of a file that it leaves."""
+    file = origin(given)
+    differing = _dotted(given.model_dump(mode="json", exclude_defaults=True))
+    taken, left = {}, {}
+    for key, value in _dotted(given.model_dump(mode="json", exclude_unset=True)).items():
+        table = key.partition(".")[0]
+        if any(f"{key}.".startswith(f"{one}.") or one.startswith(f"{key}.") for one in changed):
+            if key == "control.charge" or not {key, table} & {*_OF_THE_MESH, *_OPEN}:
+                raise InputError(
+                    f"--set {key}: the study decides this itself; leave it out, or use "
+                    "`bpmesh compare --wifi`"
+                )
+            taken[key] = value
+        elif table in _OF_THE_MESH or key == "traffic.scale":
+            # A run folder spells out every default, which nobody has chosen.
+            if key in differing or not (file and is_stored(file)):
+                taken[key] = value
+        elif key in differing:
+            left[table] = (
+                f"{table} has no effect, as the study takes from a file only a mesh, its radio and "
+                "its gateways; remove it, or use `bpmesh compare --wifi`"
+            )
+    return {key: value for key, value in taken.items() if value is not None}, [*left.values()]
+
+
+def _dotted(keys: dict[str, Any]) -> dict[str, Any]:
+    """Without the tables that are empty."""
+    found: dict[str, Any] = {}
+    for name, value in keys.items():
+        if isinstance(value, dict):
+            found |= {f"{name}.{key}": inner for key, inner in value.items()}
+        else:
+            found[name] = value
+    return found
 
 
 def _graph(mesh: Mesh) -> Any:
