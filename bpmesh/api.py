@@ -30,7 +30,7 @@ def run(
     """
     folder = as_folder(out)
     world = prepare(as_scenario(scenario), engine, as_consent(trust))
-    for line in input_warnings(world, engine):
+    for line in (*world.mesh.notes, *input_warnings(world, engine)):
         warn(line)
     result = execute(world, make_launcher(world, engine), folder, trace, keep=True)
     for line in result_warnings(world, result):
@@ -56,7 +56,7 @@ def compare(
     path = as_folder(out)
     runs = comparison.Comparison.of(as_scenario(scenario), engine, as_consent(trust), wifi)
     launchers = {name: make_launcher(world, engine) for name, world in runs.worlds.items()}
-    for line in runs.warnings:
+    for line in (*runs.notes, *runs.warnings):
         warn(line)
     folder = comparison.begin_comparison(path, runs.worlds) if path else None
     results = {}
@@ -65,7 +65,7 @@ def compare(
         results[name] = execute(world, launchers[name], own, trace, observers, keep=True)
         if folder:
             runs.store(folder, results)
-    for line in comparison.result_warnings(results):
+    for line in runs.result_warnings(results):
         warn(line)
     return results
 

@@ -1,7 +1,7 @@
 """A comparison: one run folder per scheme, on the same draws, and one table of them."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,10 +12,9 @@ from bpmesh.engines import prepare
 from bpmesh.film import Film, make_films, store_films
 from coordinator.inputs.errors import InputError
 from coordinator.inputs.text import read_text
-from coordinator.results.failures import failing
 from coordinator.results.folder import Folder
 from coordinator.results.result import Result
-from coordinator.results.warnings import input_warnings, overload, unpaid_control
+from coordinator.results.warnings import figure_warnings, input_warnings
 from coordinator.world.scenario import Scenario
 from coordinator.world.world import World
 from node_agent.protocol.rule_names import Selection
@@ -39,6 +38,7 @@ class Comparison:
 
     @classmethod
     def of(cls, scenario: Scenario, engine: str, trust: bool, with_wifi: bool) -> "Comparison":
+        wifi.check_routed(scenario)
         scenarios = wifi.rivals(scenario) if with_wifi else variants(scenario)
         # A policy's variant is the last and asks the most, so advice on it holds for all.
         worlds = {name: prepare(scenarios[name], engine, trust) for name in reversed(scenarios)}
@@ -49,6 +49,19 @@ class Comparison:
             lines += [*wifi.overruled(scenario), *wifi.doubts(worlds[wifi.NAME])]
         order = WIFI_SCHEMES if with_wifi else SCHEMES
         return cls({name: worlds[name] for name in order if name in worlds}, lines)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """On how the input was read, which is the same for all runs."""
+        return next(iter(self.worlds.values())).mesh.notes
+
+    def result_warnings(self, results: Mapping[str, Result]) -> list[str]:
+        """Those of each run, once, after the names of the runs that they are about."""
+        about: dict[str, list[str]] = {}
+        for name, result in results.items():
+            for line in figure_warnings(self.worlds[name], result):
+                about.setdefault(line, []).append(name)
+        return [f"{', '.join(names)}: {line}" for line, names in about.items()]
 
     @cached_property
     def _films(self) -> dict[str, Film]:
@@ -79,9 +92,6 @@ class Comparison:
 
 def variants(scenario: Scenario) -> dict[str, Scenario]:
     """By name: the built-in rules that the scenario's bias allows, and then its policy."""
-    if scenario.link_layer:
-        cause = "the link layer has no rules to compare; run your programs again under `bpmesh up`"
-        raise scenario.error("ip.link_layer", cause)
     built_in = {
         selection: scenario.replace({"routing.selection": selection, "routing.policy": None})
         for selection in get_args(Selection)
@@ -92,7 +102,7 @@ def variants(scenario: Scenario) -> dict[str, Scenario]:
 
 def figures(result: Result) -> dict[str, float | None]:
     summary, control = result.summary, result.summary.control
-    socket = control and control.socket
+    socket, delays = control and control.socket, summary.delays()
     paid = {}
     if control and result.scenario.control:
         paid = {
@@ -116,6 +126,10 @@ def figures(result: Result) -> dict[str, float | None]:
         **paid,
         "link_sharing": summary.link_sharing,
         "minislot_share": control.minislot_share if control else None,
+        "streaming_delivered_latency": delays["streaming"].delivered,
+        "streaming_undelivered_share": delays["streaming"].undelivered_share,
+        "bursty_delivered_latency": delays["bursty"].delivered,
+        "bursty_undelivered_share": delays["bursty"].undelivered_share,
     }
 
 
@@ -125,20 +139,17 @@ def figures_in_time(result: Result) -> dict[str, float | None]:
     return service.figures(result) | {"rate_given_up": given_up, "slot_ms": result.scenario.slot_ms}
 
 
-def result_warnings(results: Mapping[str, Result]) -> list[str]:
-    if wifi.NAME in results:
-        lines = {name: [*overload(run), *failing(run)] for name, run in results.items()}
-        return [f"{name}: {line}" for name in lines for line in lines[name]]
-    first = next(iter(results.values()))
-    return [*unpaid_control(first), *overload(first), *failing(first)]
+def rivals(runs: Mapping[str, Result]) -> list[tuple[str, str]]:
+    """Which scheme's figures are given as changes against which other's.
 
-
-def rivals(schemes: Sequence[str]) -> list[tuple[str, str]]:
-    """Which scheme's figures are given as changes against which other's."""
-    if wifi.NAME in schemes:
-        return [(scheme, wifi.NAME) for scheme in schemes if scheme != wifi.NAME]
-    others = [scheme for scheme in schemes if scheme != "maxu"] if "maxu" in schemes else []
-    return [(other, "maxu") if other == "policy" else ("maxu", other) for other in others]
+    A policy stands against the rule that it changes, so that the change is its own doing.
+    """
+    if wifi.NAME in runs:
+        return [(scheme, wifi.NAME) for scheme in runs if scheme != wifi.NAME]
+    pairs = [("maxu", other) for other in runs if other not in ("maxu", "policy")]
+    if "policy" in runs:
+        pairs.append(("policy", runs["policy"].scenario.routing.selection))
+    return [pair for pair in pairs if runs.keys() >= {*pair}]
 
 
 def change(value: float | None, baseline: float | None) -> float | None:

@@ -29,6 +29,7 @@ FIGURES = {
     "worst_p95_ms": Figure("Worst flow's p95", "ms, of delivered packets", "0"),
     "jitter_ms": Figure("Jitter", "ms, mean of the flows", "0"),
     "urgent_delivered_share": Figure("Urgent delivery", "of urgent packets", "1%"),
+    "urgent_delay_ms": Figure("Urgent delay", "ms, of delivered packets", "1"),
     "urgent_latency_ms": Figure("Urgent latency", "composite, ms", "1"),
     "urgent_jitter_ms": Figure("Urgent jitter", "ms, mean of the flows", "0"),
 }
@@ -53,6 +54,7 @@ def figures(result: Result) -> dict[str, float | None]:
         "urgent_delivered_share": _ratio(
             sum(flow.delivered for flow in urgent), sum(flow.generated for flow in urgent)
         ),
+        "urgent_delay_ms": ms(summary.urgent_delivered_latency),
         "urgent_latency_ms": ms(summary.urgent_latency),
         "urgent_jitter_ms": ms(_jitter(urgent)),
     }

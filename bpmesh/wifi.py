@@ -62,8 +62,8 @@ def baseline(world: World, scenario: Scenario, settings: Settings | None = None)
             "handshake": settings.handshake,
             "window_us": round(1000 * slot_ms * settings.window_share, 6),
         },
-        "traffic.buffer": settings.buffer,
-        "traffic.relay_buffer": settings.relay_buffer,
+        "traffic.buffer": scenario.traffic.buffer or settings.buffer,
+        "traffic.relay_buffer": scenario.traffic.relay_buffer or settings.relay_buffer,
     }
     if scenario.mobility:
         updates = scenario.mobility.update_slots * period
@@ -74,21 +74,27 @@ def baseline(world: World, scenario: Scenario, settings: Settings | None = None)
 def rivals(scenario: Scenario) -> dict[str, Scenario]:
     """By name: `maxu` under each scheduler, and then the scenario's policy under its own."""
     _check(scenario)
-    own = scenario.scheduler.model if scenario.scheduler else "lgs"
-    runs = {
-        name: scenario.replace(
-            {
-                "routing.selection": "maxu",
-                "routing.policy": None,
-                "scheduler": scenario.scheduler if own == model else {"model": model},
-                "control": _control(scenario, model),
-            }
-        )
-        for name, model in RIVALS.items()
-    }
+    own, runs = _scheduler(scenario), {}
+    for name, model in RIVALS.items():
+        scheduler = scenario.scheduler if own == model else {"model": model}
+        rules = {"routing.selection": "maxu", "routing.policy": None, "scheduler": scheduler}
+        runs[name] = on_equal_terms(scenario.replace(rules))
     if scenario.routing.policy:
-        runs["policy"] = scenario.replace({"control": _control(scenario, own)})
+        runs["policy"] = on_equal_terms(scenario)
     return runs
+
+
+def on_equal_terms(scenario: Scenario) -> Scenario:
+    """A rival of the baseline has the same source buffer, and pays for its control too."""
+    buffer = scenario.traffic.buffer or _chosen(scenario).buffer
+    control = _control(scenario, _scheduler(scenario))
+    return scenario.replace({"traffic.buffer": buffer, "control": control})
+
+
+def check_routed(scenario: Scenario) -> None:
+    if scenario.link_layer:
+        cause = "the link layer has no rules to compare; run your programs again under `bpmesh up`"
+        raise scenario.error("ip.link_layer", cause)
 
 
 def charge_of(scheduler: str) -> bool | str:
@@ -149,7 +155,12 @@ def _chosen(scenario: Scenario) -> Settings:
     return WITH_RADIO if scenario.radio else ON_A_GRAPH
 
 
+def _scheduler(scenario: Scenario) -> str:
+    return scenario.scheduler.model if scenario.scheduler else "lgs"
+
+
 def _check(scenario: Scenario) -> None:
+    check_routed(scenario)
     if scenario.period_slots:
         cause = "this scenario is in a baseline's short slots already; give the one it came from"
         raise scenario.error("period_slots", cause)

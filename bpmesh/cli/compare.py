@@ -13,7 +13,11 @@ from bpmesh.wifi import NAME, describe
 from coordinator.results.folder import default_folder
 
 _ROWS = {
+    "streaming_delivered_latency": ("streaming latency (delivered packets, slots)", ",.1f"),
+    "streaming_undelivered_share": ("streaming packets undelivered", ".1%"),
     "streaming_latency": ("streaming latency (composite, slots)", ",.1f"),
+    "bursty_delivered_latency": ("bursty latency (delivered packets, slots)", ",.1f"),
+    "bursty_undelivered_share": ("bursty packets undelivered", ".1%"),
     "bursty_latency": ("bursty latency (composite, slots)", ",.1f"),
     "throughput": ("throughput (packets per slot and flow)", ",.3f"),
     "link_sharing": ("transmissions that shared their link", ".1%"),
@@ -52,8 +56,9 @@ def compare(
 ) -> None:
     """Run maxu, exclusive and shortest-path on the same draws, and show them in one table.
 
-    A policy runs beside the three. With --wifi, the three are maxu under lgs, maxu under backoff,
-    and a Wi-Fi baseline; each pays for its own control, and figures are in Mbit/s and ms.
+    A policy runs beside the three, on the scenario's own rules. With --wifi, the three are maxu
+    under lgs, maxu under backoff, and a Wi-Fi baseline. All then have the same source buffer and
+    pay for their own control, and figures are in Mbit/s and ms.
 
     \b
     Examples:
@@ -63,12 +68,12 @@ def compare(
       bpmesh compare --wifi --engine fast
     """
     chosen = options.scenario_from(
-        scenario, settings, nodes, topology, slots, seed, "maxu", bias, policy
+        scenario, settings, nodes, topology, slots, seed, None, bias, policy
     )
     engine = engine.strip().lower()
     runs = comparison.Comparison.of(chosen, engine, trust, wifi)
     launchers = {name: make_launcher(world, engine) for name, world in runs.worlds.items()}
-    for note in next(iter(runs.worlds.values())).mesh.notes:
+    for note in runs.notes:
         complain(f"note: {note}")
     show_warnings(runs.warnings)
     folder = comparison.begin_comparison(out or default_folder("compare-"), runs.worlds)
@@ -78,17 +83,18 @@ def compare(
         results[name] = run_with_progress(world, launchers[name], own, trace, observers)
         runs.store(folder, results)
 
-    _show_side_by_side(runs.table(results))
+    _show_side_by_side(runs.table(results), comparison.rivals(results))
     if wifi:
         say(describe({name: result.scenario for name, result in results.items()}))
     say(f"\nfolder {folder.path}")
-    show_warnings(comparison.result_warnings(results))
+    show_warnings(runs.result_warnings(results))
     for result in results.values():
         check_conflicts(result.summary)
 
 
-def _show_side_by_side(columns: dict[str, dict[str, float | None]]) -> None:
-    pairs = comparison.rivals(list(columns))
+def _show_side_by_side(
+    columns: dict[str, dict[str, float | None]], pairs: list[tuple[str, str]]
+) -> None:
     timed = service.FIGURES | (comparison.AIR_FIGURES if NAME in columns else {})
     labels = ({} if NAME in columns else _ROWS) | {
         key: (f"{figure.label[0].lower()}{figure.label[1:]} ({figure.unit})", figure.style)

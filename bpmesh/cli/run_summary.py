@@ -4,11 +4,11 @@ import shutil
 import sys
 from math import inf
 
-from bpmesh.cli.terminal import COMPOSITE, number, say, show_table
+from bpmesh.cli.terminal import COMPOSITE, number, say, show_table, styled
 from coordinator.inputs.values import count
 from coordinator.results.failures import CAUSES, attempts, by_cause, failed_share, starved
 from coordinator.results.result import Result, read_rows
-from coordinator.results.summary import Control, FlowResult, Packets
+from coordinator.results.summary import Control, FlowResult, Packets, Summary
 
 _MOST_ROWS = 20
 
@@ -18,14 +18,14 @@ def show_result(result: Result) -> None:
     _show_sinks(result)
     _show_faults(result)
     summary, packets = result.summary, result.summary.packets
-    urgent = "" if summary.urgent_latency is None else f", {summary.urgent_latency:,.1f} urgent"
     lines = {
         "run": f"{summary.rules}, seed {summary.seed}: "
         f"{summary.nodes:,} nodes, {summary.links:,} links, {summary.slots:,} slots",
         "packets": f"{packets.generated:,} generated = {packets.delivered:,} delivered + "
         f"{packets.queued:,} queued + {packets.lost:,} lost{_losses(packets)}",
-        "latency": f"{number(summary.latency.streaming)} streaming, "
-        f"{number(summary.latency.bursty)} bursty{urgent} (composite, in slots)",
+        "latency": f"{_by_kind(summary, 'delivered', ',.1f')} (of delivered packets, in slots)",
+        "undelivered": _by_kind(summary, "undelivered_share", ".1%"),
+        "composite": f"{_by_kind(summary, 'composite', ',.1f')} (the paper's latency, in slots)",
         "throughput": f"{summary.throughput:.3f} packets per slot and flow",
     }
     if summary.mbps is not None:
@@ -56,6 +56,11 @@ def show_result(result: Result) -> None:
     lines["folder"] = str(result.folder)
     for label, line in lines.items():
         say(f"{label:<11} {line}")
+
+
+def _by_kind(summary: Summary, figure: str, style: str) -> str:
+    kinds = summary.delays().items()
+    return ", ".join(f"{styled(getattr(own, figure), style)} {kind}" for kind, own in kinds)
 
 
 def _losses(packets: Packets) -> str:
@@ -149,6 +154,7 @@ def _show_flows(result: Result) -> None:
             del widths[key]
     show_table(list(widths), ([row[key] for key in widths] for row in rows), left=4)
     say("Latencies and jitter are in slots: `latency` is that of the delivered packets.")
+    say("A flow's Mbit/s are over its own time, from its start to its stop.")
     say(COMPOSITE)
     _end_table(len(result.flows), "flows.csv")
 

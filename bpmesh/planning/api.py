@@ -23,6 +23,8 @@ def capacity(
     if isinstance(scenario, str | os.PathLike):
         scenario = scenario_in(as_path(scenario, "scenario"))
     survey = Survey(as_scenario(scenario), trial_slots, warn, as_consent(trust))
+    for note in survey.world.mesh.notes:
+        warn(note)
     if (folder := as_folder(out)) is not None:
         survey.store_in(folder)
     return survey.finish()

@@ -26,12 +26,14 @@ def comparison_page(folder: Path, name: str) -> Block:
         statuses.append("incomplete")
         missing = warning(f"Only {len(runs)} of {len(planned)} runs began.")
     headlines = [*map(wifi.headline if NAME in planned else measures.headline, runs)]
+    pairs = rivals({run.summary.scheme: run.result for run in runs})
+    side_by_side = _figures(headlines, names, pairs)
     films = films_section(folder, runs)
     routes = None if films and runs[0].result.scenario.mobility else routes_section(runs)
     blocks = [
         missing,
         *(block for run in runs for block in measures.warnings(run, run.summary.scheme)),
-        section("Side by side", _figures(headlines, names), about="All runs had the same draws."),
+        section("Side by side", side_by_side, about="All runs had the same draws."),
         films,
         *(wifi.sections(runs, routes) if NAME in planned else _sections(runs, names, routes)),
     ]
@@ -50,7 +52,7 @@ def _sections(
         measures.latency_section(runs, styles),
         _over_time(runs, styles),
         routes,
-        section("Flows", _flows(runs), about="Composite latency in slots, and packets delivered."),
+        section("Flows", _flows(runs), about="Latencies are of the delivered packets, in slots."),
         section(
             "Control overhead",
             measures.control_costs(runs, styles),
@@ -60,12 +62,15 @@ def _sections(
     ]
 
 
-def _figures(headlines: Sequence[list[measures.Figure]], names: Sequence[str]) -> Block:
+def _figures(
+    headlines: Sequence[list[measures.Figure]],
+    names: Sequence[str],
+    pairs: Sequence[tuple[str, str]],
+) -> Block:
     rows = [
         first._asdict() | {"values": [figure.value for figure in (first, *others)]}
         for first, *others in zip(*headlines, strict=False)
     ]
-    pairs = rivals(names)
     for figure in rows:
         values = dict(zip(names, figure["values"], strict=True))
         figure["changes"] = [change(values[one], values[other]) for one, other in pairs]
@@ -101,7 +106,7 @@ def _flows(runs: Sequence[RunTables]) -> Block | None:
     rows = (
         (
             *(same[0].flow, same[0].source, same[0].destination, same[0].kind),
-            *(flow.composite_latency for flow in same),
+            *(flow.mean_latency for flow in same),
             *(flow.delivered for flow in same),
         )
         for same in zip(*(run.result.flows for run in runs), strict=False)

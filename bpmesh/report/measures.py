@@ -9,7 +9,7 @@ from bpmesh.report.blocks import Block, chart, curve, facts, row, section, warni
 from bpmesh.report.tables import RunTables
 from coordinator.measure.overhead import BROADCASTS, KINDS
 from coordinator.results.failures import failed_share, failing, starved
-from coordinator.results.summary import LINK_LAYER, Summary, View
+from coordinator.results.summary import LINK_LAYER, Delays, Summary, View
 from coordinator.results.warnings import late_slots, overload, unpaid_control
 from coordinator.world.scenario import Scenario
 from coordinator.world.settings.traffic import Kind
@@ -40,8 +40,8 @@ def headline(run: RunTables) -> list[Figure]:
         Figure("Queued", "packets, at the end", packets.queued, "0"),
         Figure("Lost", "packets", packets.lost, "0"),
         Figure("Throughput", "packets per slot and flow", summary.throughput, "3"),
-        Figure("Streaming latency", "composite, in slots", summary.latency.streaming, "1"),
-        Figure("Bursty latency", "composite, in slots", summary.latency.bursty, "1"),
+        *_delays(summary, "streaming"),
+        *_delays(summary, "bursty"),
         Figure("Rate used", "of the scheduled links' rate", used, "1%"),
         Figure("Links shared", "of transmissions", summary.link_sharing, "1%"),
     ]
@@ -53,7 +53,7 @@ def headline(run: RunTables) -> list[Figure]:
             Figure("Starved", "flows with no delivery", starved(run.result), "0"),
         ]
     if any(flow.urgent for flow in run.result.flows):
-        figures.append(Figure("Urgent latency", "composite, in slots", summary.urgent_latency, "1"))
+        figures += _delays(summary, "urgent")
     if run.attempts:
         figures.append(Figure("Failure rate", "of transmissions", failed_share(run.attempts), "1%"))
     if control := summary.control:
@@ -75,6 +75,19 @@ def headline(run: RunTables) -> list[Figure]:
     if run.result.scenario.traffic.relay_buffer:
         figures.append(Figure("Dropped by relays", "packets", packets.lost_overflow, "0"))
     return figures
+
+
+def _delays(summary: Summary, kind: str) -> list[Figure]:
+    """A folder of a release that did not measure the parts has only the composite."""
+    own, name = summary.delays().get(kind, Delays(None, None, None)), kind.capitalize()
+    composite = Figure(f"{name} composite", "the paper's latency, in slots", own.composite, "1")
+    if summary.delivered_latency is None:
+        return [composite]
+    return [
+        Figure(f"{name} latency", "of delivered packets, in slots", own.delivered, "1"),
+        Figure(f"{name} undelivered", "of packets", own.undelivered_share, "1%"),
+        composite,
+    ]
 
 
 def warnings(run: RunTables, name: str) -> Iterator[Block]:

@@ -71,7 +71,10 @@ def _flows(run: RunTables) -> Block | None:
     if run.summary.mbps is None:
         del columns["mbps"], columns["jitter"]
     else:
-        about += " Jitter is the 99.9th percentile less the least latency."
+        about += (
+            " Jitter is the 99.9th percentile less the least latency. Mbit/s are over a flow's own "
+            "time, and its throughput is in packets per slot of the whole run."
+        )
     flows = (dict(flow, kind=flow.kind + ", urgent" * flow.urgent) for flow in run.result.flows)
     rows = ([flow[key] for key in columns] for flow in flows)
     return section("Flows", table("flows", [*columns.values()], rows, "flows.csv"), about=about)

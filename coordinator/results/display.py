@@ -1,7 +1,7 @@
 """How results show in a notebook: as tables of HTML, and as figures."""
 
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -52,9 +52,7 @@ def run_html(run: Summary) -> str:
         "Packets": f"{packets.delivered:,} of {packets.generated:,} delivered, "
         f"{packets.queued:,} queued, {packets.lost:,} lost",
         "Throughput of all flows (Mbit/s)": run.mbps,
-        "Composite latency of streams (slots)": run.latency.streaming,
-        "Composite latency of bursts (slots)": run.latency.bursty,
-        "Composite latency of urgent flows (slots)": run.urgent_latency,
+        **dict(_delays(run)),
         "Mean packets queued": run.mean_queued,
         "Failed transmissions": run.failed_transmissions or None,
         "Conflicts, which void the run": run.conflicts or None,
@@ -64,6 +62,14 @@ def run_html(run: Summary) -> str:
     }
     title = f"{run.nodes:,} nodes, {run.slots:,} slots, seed {run.seed}, on {run.engine}"
     return html(f"Run, {run.status}: {title}", facts, run.notes)
+
+
+def _delays(run: Summary) -> Iterator[tuple[str, object]]:
+    names = {"streaming": "streams", "bursty": "bursts", "urgent": "urgent flows"}
+    for kind, (delivered, share, composite) in run.delays().items():
+        yield f"Latency of {names[kind]} (slots, delivered packets)", delivered
+        yield f"Undelivered of {names[kind]}", None if share is None else f"{share:.1%}"
+        yield f"Composite latency of {names[kind]} (slots)", composite
 
 
 def showing(figure: "Figure") -> "Figure":

@@ -30,7 +30,11 @@ from coordinator.world.mesh import Floats, Ints, Mesh
 from coordinator.world.traffic.flows import Flow
 from coordinator.world.world import World
 
+_Figure = Callable[[FlowResult], float | None]
+
 _LOSSES = [key for key in Packets.model_fields if key.startswith("lost_")]
+_BEHIND = 0.2
+"""A flow has fallen behind if its latency grew by more than this share of the time it was on."""
 
 
 class Digest:
@@ -111,11 +115,12 @@ def _flow_result(world: World, counts: FlowCounts, slots: int) -> FlowResult:
     delivered = int(counts.packets.sum())
     waited = int(counts.latencies @ counts.packets)
     percentiles: list[int | None] = [None] * 3
-    jitter = None
+    jitter, lag = None, 0
     if delivered:
         ranks = [-(-delivered * per_mille // 1000) for per_mille in (500, 950, 990, 999)]
         *percentiles, top = counts.latencies[counts.packets.cumsum().searchsorted(ranks)].tolist()
-        jitter = top - int(counts.latencies[0])
+        least = int(counts.latencies[0])
+        jitter, lag = top - least, (percentiles[1] or least) - least
     losses = {cause: getattr(counts, cause) for cause in _LOSSES}
     undelivered = counts.generated - delivered
     return FlowResult(
@@ -137,15 +142,44 @@ def _flow_result(world: World, counts: FlowCounts, slots: int) -> FlowResult:
         latency_p99=percentiles[2],
         **losses,
         urgent=flow.urgent,
-        mbps=counts.delivered_bytes / (125 * world.scenario.slot_ms * max(slots, 1)),
+        mbps=_mbps(world, counts.delivered_bytes, _own_slots(world, flow, slots, lag)),
         jitter=jitter,
     )
+
+
+def _own_slots(world: World, flow: Flow, slots: int, lag: int) -> int:
+    """For how many of the run's slots the flow was on, or was catching up on its `lag`.
+
+    Without the lag, a flow that was offered more than its path carries would show all of that.
+    The flows of an arrival trace and of real programs have no start or stop.
+    """
+    if world.arrival_trace is not None or flow.stop <= flow.start:
+        return slots
+    start, stop = (edge * world.scenario.period for edge in (flow.start, flow.stop))
+    if lag > _BEHIND * (stop - start):
+        stop += lag
+    return min(stop, slots) - start
+
+
+def _mbps(world: World, delivered_bytes: int, slots: int) -> float:
+    return delivered_bytes / (125 * world.scenario.slot_ms * max(slots, 1))
 
 
 def jain(rates: Sequence[float]) -> float | None:
     """1 if all are equal, and 1/n if one has everything."""
     squares = sum(rate * rate for rate in rates)
     return sum(rates) ** 2 / (len(rates) * squares) if squares else None
+
+
+def _mean(figure: _Figure, flows: Sequence[FlowResult]) -> float | None:
+    """Over the flows that brought packets, and have the figure."""
+    values = [figure(flow) for flow in flows if flow.generated]
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None
+
+
+def _undelivered_share(flow: FlowResult) -> float:
+    return 1 - flow.delivered / flow.generated
 
 
 def named_rules(world: World) -> dict[str, Any]:
@@ -161,17 +195,13 @@ def summarize(
     status: Status,
     error: str | None,
 ) -> Summary:
-    def by_kind(figure: Callable[[FlowResult], float | None]) -> Latency:
-        means = {}
-        for kind in Latency.model_fields:
-            values = [figure(flow) for flow in flows if flow.kind == kind and flow.generated]
-            known = [value for value in values if value is not None]
-            means[kind] = fmean(known) if known else None
-        return Latency(**means)
+    def by_kind(figure: _Figure) -> Latency:
+        kinds = {kind: [one for one in flows if one.kind == kind] for kind in Latency.model_fields}
+        return Latency(**{kind: _mean(figure, own) for kind, own in kinds.items()})
 
     totals = {key: sum(getattr(flow, key) for flow in flows) for key in Packets.model_fields}
     rates = [flow.mbps or 0.0 for flow in flows if flow.generated]
-    urgent = [one.composite_latency for one in flows if one.urgent and one.composite_latency]
+    urgent = [flow for flow in flows if flow.urgent]
     return Summary(
         status=status,
         error=error,
@@ -190,13 +220,15 @@ def summarize(
         packets=Packets(**totals),
         latency=by_kind(lambda flow: flow.composite_latency),
         delivered_latency=by_kind(lambda flow: flow.mean_latency),
-        undelivered_share=by_kind(lambda flow: 1 - flow.delivered / flow.generated),
+        undelivered_share=by_kind(_undelivered_share),
         link_sharing=counts.shared / max(int(counts.link_slots.sum()), 1),
         throughput=fmean([flow.throughput for flow in flows] or [0]),
-        mbps=sum(rates),
+        mbps=sum(_mbps(world, one.delivered_bytes, counts.slots) for one in counts.flows),
         fairness=jain(rates),
         worst_p95=max((flow.latency_p95 for flow in flows if flow.latency_p95), default=None),
-        urgent_latency=fmean(urgent) if urgent else None,
+        urgent_latency=_mean(lambda flow: flow.composite_latency, urgent),
+        urgent_delivered_latency=_mean(lambda flow: flow.mean_latency, urgent),
+        urgent_undelivered_share=_mean(_undelivered_share, urgent),
         mean_queued=float(counts.waited.sum()) / max(counts.slots, 1),
         control=counts.control,
         faults=counts.faults or Faults(),

@@ -2,7 +2,7 @@
 
 from functools import cache
 from importlib.metadata import version
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
@@ -46,7 +46,8 @@ class FlowResult(Record):
     lost_overflow: int = 0
     urgent: bool = False
     mbps: float | None = None
-    """Delivered. Like the next, it is None in a folder of a release that did not measure it."""
+    """Delivered, over the flow's own time. Like the next, it is None in a folder of a release that
+    did not measure it."""
     jitter: int | None = None
     """RFC 5481's packet delay variation, in slots: the 99.9th percentile less the least latency."""
 
@@ -68,6 +69,14 @@ class Latency(Record):
 
     streaming: float | None
     bursty: float | None
+
+
+class Delays(NamedTuple):
+    """Of one kind of flow, in the order in which they are shown. Latencies are in slots."""
+
+    delivered: float | None
+    undelivered_share: float | None
+    composite: float | None
 
 
 class Count(Record):
@@ -160,13 +169,15 @@ class Summary(Record):
     """The share of transmissions that carried packets for several destinations."""
     throughput: float
     mbps: float | None = None
-    """Delivered, by all flows together."""
+    """Delivered, by all flows together over the whole run."""
     fairness: float | None = None
     """Jain's index of the flows' Mbit/s."""
     worst_p95: int | None = None
     """The greatest `latency_p95` of any flow that has one."""
     urgent_latency: float | None = None
-    """Composite, as the mean over the urgent flows."""
+    """Composite, as the mean over the urgent flows. The next two are its parts."""
+    urgent_delivered_latency: float | None = None
+    urgent_undelivered_share: float | None = None
     mean_queued: float | None = None
     control: Control | None
     """None on the `fast` engine, unless the scenario has `[control]`."""
@@ -178,6 +189,19 @@ class Summary(Record):
     """What a program gave to a `Simulation` from outside. Then the scenario does not repeat it."""
     notes: list[str]
     versions: dict[str, str]
+
+    def delays(self) -> dict[str, Delays]:
+        """By the kind of flow, with "urgent" if there are such flows."""
+        parts = self.delivered_latency, self.undelivered_share, self.latency
+        found = {
+            kind: Delays(*(getattr(part, kind, None) for part in parts))
+            for kind in Latency.model_fields
+        }
+        if self.urgent_latency is not None:
+            found["urgent"] = Delays(
+                self.urgent_delivered_latency, self.urgent_undelivered_share, self.urgent_latency
+            )
+        return found
 
     @property
     def scheme(self) -> str:

@@ -36,24 +36,30 @@ def input_warnings(world: World, engine: str) -> list[str]:
             f"{at_line(world.policy.name, world.policy.prints_at)}: what the policy prints stays "
             "in each agent's own output, as in `docker logs`; to see it here, use --engine process"
         )
-    idle = [
-        f"sinks.{name} has no effect, as no flow goes there; remove it, or set traffic.to"
-        for index, name in enumerate(world.sinks, world.mesh.nodes)
-        if index not in world.destinations
-        and all(flow.source != index for flow in world.flows)
-        and not _stored_run(world.scenario)
-    ]
-    if world.scenario.routing.urgency and world.commodities[0] >= 0:
-        idle.append(
+    idle = idle_keys(world).values()
+    return [*(line for key, line in lines.items() if key not in said), *idle, *slips]
+
+
+def idle_keys(world: World) -> dict[str, str]:
+    """A line for each key that has no effect on this world, though it might on another."""
+    scenario, lines = world.scenario, {}
+    for index, name in enumerate(world.sinks, world.mesh.nodes):
+        is_used = index in world.destinations or any(flow.source == index for flow in world.flows)
+        if not is_used and not _stored_run(scenario):
+            lines[f"sinks.{name}"] = (
+                f"sinks.{name} has no effect, as no flow goes there; remove it, or set traffic.to"
+            )
+    if scenario.routing.urgency and world.commodities[0] >= 0:
+        lines["routing.urgency"] = (
             "routing.urgency has no effect, as no flow is urgent; remove it, or give a flow "
             "urgent = true"
         )
-    if world.scenario.radio and "channel" in world.scenario.model_fields_set:
-        idle.append("[channel] has no effect with [radio], which gives the rates; remove it")
+    if scenario.radio and "channel" in scenario.model_fields_set:
+        lines["channel"] = "[channel] has no effect with [radio], which gives the rates; remove it"
     for key, reason in world.signals.unused if world.signals else ():
-        if getattr(world.scenario.radio, key) != Radio.model_fields[key].default:
-            idle.append(f"radio.{key} has no effect, as {reason}; remove it")
-    return [line for key, line in lines.items() if key not in said] + idle + slips
+        if getattr(scenario.radio, key) != Radio.model_fields[key].default:
+            lines[f"radio.{key}"] = f"radio.{key} has no effect, as {reason}; remove it"
+    return lines
 
 
 def result_warnings(world: World, result: Result) -> Iterator[str]:
@@ -62,6 +68,11 @@ def result_warnings(world: World, result: Result) -> Iterator[str]:
     if stored and repeats and stored.digest != result.digest:
         cause = _likely_cause(world, stored.summary, result.summary)
         yield f"the digest is not that of {stored.folder} ({stored.digest[:12]}…): {cause}"
+    yield from figure_warnings(world, result)
+
+
+def figure_warnings(world: World, result: Result) -> Iterator[str]:
+    """What a reader of the figures must know, whether or not the run repeats another."""
     yield from unpaid_control(result)
     yield from standstill(world, result)
     yield from failing(result)

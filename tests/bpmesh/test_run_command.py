@@ -128,7 +128,7 @@ def test_run_shows_both_shares_and_what_was_paid_for(tmp_path, charge, paid):
 def test_compare_shows_the_minislot_share_and_stores_it_after_the_released_columns(tmp_path):
     ended = command("compare", CASES / "light-12", "--engine", "memory", "--out", tmp_path)
     table = rows(tmp_path / "comparison.csv")
-    assert list(table[0])[-2:] == ["link_sharing", "minislot_share"]
+    assert list(table[0])[-6:-4] == ["link_sharing", "minislot_share"]
     files = (tmp_path / row["selection"] / "summary.json" for row in table)
     shares = [json.loads(file.read_text())["control"]["minislot_share"] for file in files]
     assert [float(row["minislot_share"]) for row in table] == pytest.approx(shares, abs=1e-6)

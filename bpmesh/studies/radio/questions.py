@@ -73,7 +73,7 @@ def questions(setting: Setting, quick: bool) -> Iterator[Question]:
         {"traffic.model": "bursty", "traffic.flows": pairs, "slots": 1000},
         {"traffic.rate": [packets / BURST_SLOTS for packets in sizes]},
         [f"bursts of {packets * PACKET_BYTES / 1000:.0f} kB" for packets in sizes],
-        ("latency.bursty", "delay_ms"),
+        ("delay_ms", "latency.bursty"),
     )
     call = {"rate": 0.5, "bytes": 200, "regular": True, "urgent": True}
     down = {"source": sink, "destination": setting.caller}
@@ -84,7 +84,7 @@ def questions(setting: Setting, quick: bool) -> Iterator[Question]:
         streams | {"traffic.flows": [down | {"mbps": 54}, down | call, up | call]},
         {},
         ["a call and a download"],
-        ("mbps", "urgent_latency_ms", "urgent_delivered_share"),
+        ("mbps", "urgent_delay_ms", "urgent_delivered_share"),
     )
     yield Question(
         HEADLINE,
@@ -110,6 +110,6 @@ def _doubts(slots: int) -> list[_Doubt]:
         _Doubt("same-access", "Wi-Fi has backpressure's slots and backoff", {}, _SAME_ACCESS),
         _Doubt("keen-sensing", "radios sense down to the noise", {"radio.sense_db": 0}),
         _Doubt("short-slots", "slots take 4 ms", short_slots),
-        _Doubt("small-buffers", "backpressure has buffers of 100", {"traffic.buffer": 100}),
+        _Doubt("small-buffers", "sources hold 100 packets", {"traffic.buffer": 100}),
         _Doubt("long-run", "the run is five times as long", {"slots": 5 * slots}, loads=(HEAVY,)),
     ]

@@ -26,7 +26,7 @@ FIGURES = {
     "fairness": service.Figure("Fairness", "Jain's index", "2"),
     "latency.bursty": service.Figure("Composite latency of bursts", "ms", "0"),
     "latency.streaming": service.Figure("Composite latency of streams", "ms", "0"),
-    "urgent_latency_ms": service.Figure("Composite latency of the call", "ms", "0"),
+    "urgent_delay_ms": service.Figure("Delay of the call's delivered packets", "ms", "0"),
     "urgent_delivered_share": service.Figure("Delivered of the call", "share", "3"),
 }
 
