@@ -1,6 +1,6 @@
 """A scheme with `wifi = true`, which is the Wi-Fi baseline."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from bpmesh import wifi
@@ -30,6 +30,16 @@ def convert(
     return short.replace({key: scheme[key] for key in scheme if key.startswith(_SETTINGS)})
 
 
+def beside(scenario: Scenario, schemes: Iterable[Mapping[str, Any]]) -> Scenario:
+    """Beside a baseline, what another scheme leaves open is as in `compare --wifi`."""
+    if not any(scheme.get(KEY) is True for scheme in schemes):
+        return scenario
+    equal = wifi.on_equal_terms(scenario)
+    if scenario.control and "charge" in scenario.control.model_fields_set:
+        return equal.replace({"control.charge": scenario.control.charge})
+    return equal
+
+
 def remarks(worlds: Mapping[str, World]) -> Iterator[str]:
     """On the schemes of one point, by name."""
     short = [world for world in worlds.values() if world.scenario.period_slots]
@@ -42,6 +52,6 @@ def remarks(worlds: Mapping[str, World]) -> Iterator[str]:
     if any(world.scenario.control and world.scenario.control.charge for world in short):
         for name in (name for name, pays in paying.items() if not pays):
             yield (
-                f"scheme {name!r} has free control, and the Wi-Fi baseline pays for its own; give "
-                'it control = { protocol = "lean", charge = true }, under lgs with "minislots"'
+                f"scheme {name!r} has free control, and the Wi-Fi baseline pays for its own; "
+                "remove control.charge"
             )

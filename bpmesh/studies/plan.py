@@ -44,6 +44,8 @@ class Outcome(Record):
     error: str | None = None
     digest: str | None = None
     metrics: dict[str, int | float | None] = Field(default_factory=dict)
+    notes: list[str] = Field(default_factory=list)
+    warnings: list[str] = Field(default_factory=list)
 
 
 class Plan(Record):

@@ -23,6 +23,7 @@ from coordinator.inputs.text import naming
 from coordinator.inputs.toml import set_key
 from coordinator.inputs.values import shown
 from coordinator.results.summary import Engine, installed_versions
+from coordinator.results.warnings import idle_keys
 from coordinator.world.other_inputs import read_settings
 from coordinator.world.policy import read_policy
 from coordinator.world.scenario import Scenario
@@ -163,9 +164,11 @@ def _study(written: StudyFile, origin: _Origin) -> Study:
                 world_of = partial(_try_seeds, seeds, written.engine, own or origin.trust)
                 if baseline.is_baseline(scheme):
                     scenario = baseline.convert(scenario, scheme, world_of)
+                else:
+                    scenario = baseline.beside(scenario, schemes.values())
                 world = worlds[name] = world_of(scenario)
                 hooks = world.policy.hooks if world.policy else ()
-                unused.append(unused_keys(world.scenario, written.engine, hooks))
+                unused.append(unused_keys(world.scenario, written.engine, hooks) | idle_keys(world))
                 slips |= dict.fromkeys(world.policy.warnings if world.policy else ())
                 names[name] = name or ("policy" if world.policy else world.rules.selection)
                 scenarios[-1].append(stored_keys(inputs.detach(_for_any_seed(world, scenario))))

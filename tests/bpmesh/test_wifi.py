@@ -195,7 +195,7 @@ def test_a_study_names_the_baseline_in_one_line(tmp_path):
 
 def test_a_scheme_may_change_the_baseline_and_free_control_beside_it_is_told():
     def study(scheme):
-        schemes = {"Wi-Fi": scheme, "MaxU": {}}
+        schemes = {"Wi-Fi": scheme, "MaxU": {"control.charge": False}}
         return study_from_keys({"scenario": SMALL, "schemes": schemes}, {}, False)
 
     found = study({"wifi": True, "traffic.relay_buffer": 77})
