@@ -5,11 +5,19 @@ from typing import Any
 
 from coordinator.results.display import html, html_table
 
-_MAIN_METRICS = "throughput", "latency.streaming", "latency.bursty"
+_MAIN_METRICS = (
+    "throughput",
+    *("delivered_latency.streaming", "undelivered_share.streaming", "latency.streaming"),
+    *("delivered_latency.bursty", "undelivered_share.bursty", "latency.bursty"),
+)
 
 
 def study_html(
-    title: str, facts: Mapping[str, object], grid: Collection[str], means: Sequence[dict[str, Any]]
+    title: str,
+    facts: Mapping[str, object],
+    remarks: Sequence[str],
+    grid: Collection[str],
+    means: Sequence[dict[str, Any]],
 ) -> str:
     """A row for each point and scheme."""
     metrics = [name for name in _MAIN_METRICS if any(mean["metric"] == name for mean in means)]
@@ -20,7 +28,7 @@ def study_html(
             row = rows.setdefault(repr(place), place | dict.fromkeys(metrics))
             row[mean["metric"]] = _with_interval(mean["mean"], mean["low"], mean["high"])
     note = "Means over the seeds, with 95% intervals. All metrics are in .means and .differences."
-    return html(title, facts, [note]) + html_table([*rows.values()], "means")
+    return html(title, facts, [*remarks, note]) + html_table([*rows.values()], "means")
 
 
 def _with_interval(mean: float, low: float | None, high: float | None) -> str:

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -31,19 +32,27 @@ Scheduler = Annotated[
     typer.Option(metavar="ADDRESS", help="Use this Dask scheduler's workers. Trust it first."),
 ]
 
-_SHOWN = {
-    "throughput": 3,
-    "latency.streaming": 1,
-    "latency.bursty": 1,
-    "control.airtime": 3,
-    "control.minislot_share": 3,
+_STREAMS, _BURSTS = (
+    {f"delivered_latency.{kind}": 1, f"undelivered_share.{kind}": 3, f"latency.{kind}": 1}
+    for kind in ("streaming", "bursty")
+)
+_SHOWN = [
+    {"throughput": 3} | _STREAMS,
+    _BURSTS,
+    {"control.airtime": 3, "control.minislot_share": 3},
+]
+"""The metrics of each table, with their decimals."""
+_HEADS = {
+    "delivered_latency": "latency of\ndelivered",
+    "undelivered_share": "undelivered\nshare",
+    "latency": "composite\nlatency",
 }
-"""Metrics, with their decimals."""
 _IN_TIME = {
     "mbps": 2,
     "fairness": 2,
     "lost_share": 3,
-    **dict.fromkeys(["delay_ms", "worst_p95_ms", "jitter_ms", "urgent_latency_ms"], 0),
+    **dict.fromkeys(["delay_ms", "worst_p95_ms", "jitter_ms", "urgent_delay_ms"], 0),
+    "urgent_delivered_share": 3,
 }
 _MAX_ROWS_SHOWN = 100
 _LOG_EVERY_S = 15
@@ -74,15 +83,22 @@ def sweep(
     The same command resumes an interrupted study, and tries its failed runs again.
     """
     check_cluster(workers, scheduler)
-    result = run_in_terminal(*open_study(study, out, engine, trust, policy), workers, scheduler)
+    opened = open_study(study, out, engine, trust, policy)
+    result = run_in_terminal(*opened, workers, scheduler, lambda line: complain(f"note: {line}"))
     _show_means(result)
     say(f"Tables and plots are in {result.folder}")
+    show_warnings(result.warnings)
     require_success(result)
 
 
 def run_in_terminal(
-    study: Study, out: Path, workers: int | None, scheduler: str | None
+    study: Study,
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    on_input: Callable[[str], None] = lambda line: None,
 ) -> StudyResult:
+    """`on_input` is as in `run_study`."""
     show_warnings(study.warnings)
     total, logged = len(study.plan.runs()), time.monotonic()
     with progress_bar(out.name, total) as show:
@@ -95,7 +111,7 @@ def run_in_terminal(
                 logged = time.monotonic()
 
         try:
-            result = run_study(study, out, workers, scheduler, progress, complain)
+            result = run_study(study, out, workers, scheduler, progress, complain, on_input)
         except KeyboardInterrupt:
             complain(f"interrupted: {out} keeps the finished runs; the same command resumes")
             raise
@@ -113,7 +129,7 @@ def require_success(result: StudyResult) -> None:
 
 
 def _show_means(result: StudyResult) -> None:
-    shown = [_SHOWN, _IN_TIME] if counts_in_time(result) else [_SHOWN]
+    shown = [*_SHOWN, _IN_TIME] if counts_in_time(result) else _SHOWN
     if not sum(_show_table(result, decimals) for decimals in shown):
         return
     say(COMPOSITE)
@@ -132,11 +148,16 @@ def _show_table(result: StudyResult, shown: dict[str, int]) -> bool:
         return False
     metrics = [metric for metric in shown if any(metric in line for line in lines.values())]
     rows = [[*at, *(line.get(metric, "-") for metric in metrics)] for at, line in lines.items()]
-    show_table([*keys, *metrics], rows[:_MAX_ROWS_SHOWN], left=len(keys))
+    show_table([*keys, *map(_head, metrics)], rows[:_MAX_ROWS_SHOWN], left=len(keys))
     if len(rows) > _MAX_ROWS_SHOWN:
         say(f"... and {len(rows) - _MAX_ROWS_SHOWN:,} more rows in means.csv")
     say()
     return True
+
+
+def _head(metric: str) -> str:
+    part, _, kind = metric.partition(".")
+    return f"{kind}:\n{_HEADS[part]}" if part in _HEADS else metric
 
 
 def _cell(row: dict[str, Any], decimals: int) -> str:

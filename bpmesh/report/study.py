@@ -11,6 +11,7 @@ from bpmesh.report.blocks import (
     chart,
     choice,
     curve,
+    facts,
     page,
     row,
     section,
@@ -21,8 +22,12 @@ from bpmesh.studies.plan import are_numbers, describe_point, first_axis
 from bpmesh.studies.results import Row, StudyResult, counts_in_time, older_runs
 
 _METRICS: dict[str, tuple[str, str, str]] = {
-    "latency.streaming": ("Streaming latency", "composite, in slots", "1"),
-    "latency.bursty": ("Bursty latency", "composite, in slots", "1"),
+    "delivered_latency.streaming": ("Streaming latency", "of delivered packets, in slots", "1"),
+    "undelivered_share.streaming": ("Streaming undelivered", "of packets", "1%"),
+    "latency.streaming": ("Streaming composite", "the paper's latency, in slots", "1"),
+    "delivered_latency.bursty": ("Bursty latency", "of delivered packets, in slots", "1"),
+    "undelivered_share.bursty": ("Bursty undelivered", "of packets", "1%"),
+    "latency.bursty": ("Bursty composite", "the paper's latency, in slots", "1"),
     "throughput": ("Throughput", "packets per slot and flow", "3"),
     "packets.queued": ("Backlog", "packets queued at the end", "0"),
     "packets.lost": ("Losses", "packets lost", "1"),
@@ -70,6 +75,7 @@ def study_page(folder: Path, name: str) -> Block:
             about="A change compares two schemes seed by seed, so it can be certain "
             "where their own intervals overlap.",
         ),
+        section("Set-up", facts([("Note", note) for note in study.notes])) if study.notes else None,
         section("Failed runs", table("failures", columns, failures, "runs.csv")),
     ]
     subtitle = (
@@ -87,6 +93,7 @@ def _warnings(study: StudyResult, failed: int) -> Iterator[Block]:
     if failed:
         yield warning(f"{failed:,} of {study.planned:,} runs failed, and are in no figure.")
     yield from (warning(f"{line}.") for line in older_runs(study))
+    yield from (warning(f"{line[0].upper()}{line[1:]}.") for line in study.warnings)
 
 
 def _point(study: StudyResult, cells: Row) -> tuple[Any, ...]:
@@ -106,7 +113,7 @@ def _chart(study: StudyResult, means: Sequence[Row], metric: str) -> Block | Non
         y, low, high = ([mean[name] for mean in own] for name in ("mean", "low", "high"))
         curves.append(curve(scheme, style, x, y, low=low, high=high))
     values = [mean["mean"] for mean in means] or [0]
-    is_latency = metric.startswith("latency") or metric.endswith("_ms")
+    is_latency = "latency" in metric or metric.endswith("_ms")
     wide = is_latency and 0 < _WIDE_RANGE * min(values) < max(values)
     shape = {"markers": True, "logY": wide} if numeric else {"bars": True}
     categories = None if numeric else [str(label) for label in across]

@@ -4,7 +4,7 @@ import os
 from typing import Any
 
 from bpmesh.api import as_consent, as_folder, warn
-from bpmesh.studies.results import StudyResult
+from bpmesh.studies.results import StudyResult, older_runs
 from bpmesh.studies.runner import open_study, run_study
 from coordinator.inputs.values import as_path
 from coordinator.results.summary import Engine
@@ -29,4 +29,7 @@ def sweep(
     opened = open_study(source, as_folder(out), engine, as_consent(trust))
     for line in opened[0].warnings:
         warn(line)
-    return run_study(*opened, workers, scheduler, note=warn)
+    result = run_study(*opened, workers, scheduler, note=warn, on_input=warn)
+    for line in (*older_runs(result), *result.warnings):
+        warn(line)
+    return result

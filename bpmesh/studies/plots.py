@@ -15,8 +15,14 @@ from coordinator.results.folder import Folder
 
 MAX_ROWS = 12
 PLOTS = {
-    "throughput": {"throughput": "Throughput per flow (packets per slot)"},
+    "throughput": {
+        "throughput": "Throughput per flow (packets per slot)",
+        "undelivered_share.streaming": "Undelivered share, streaming flows",
+        "undelivered_share.bursty": "Undelivered share, bursty flows",
+    },
     "latency": {
+        "delivered_latency.streaming": "Latency of delivered packets,\nstreaming flows (slots)",
+        "delivered_latency.bursty": "Latency of delivered packets,\nbursty flows (slots)",
         "latency.streaming": "Composite latency, streaming flows (slots)",
         "latency.bursty": "Composite latency, bursty flows (slots)",
     },
@@ -31,7 +37,7 @@ PLOTS = {
     },
     "movement": {
         "delivered_share": "Share of packets delivered",
-        "repair_bytes_per_node_s": "Repair on the air (bytes per node and second)",
+        "repair_bytes_per_node_s": "Repair on the air (bytes per live node and second)",
     },
 }
 _IN_TIME = {
@@ -39,7 +45,7 @@ _IN_TIME = {
     for name, keys in {
         "mbps": ("mbps", "fairness", "lost_share"),
         "delay": ("delay_ms", "worst_p95_ms", "jitter_ms"),
-        "urgent": ("urgent_latency_ms", "urgent_jitter_ms"),
+        "urgent": ("urgent_delay_ms", "urgent_latency_ms", "urgent_jitter_ms"),
     }.items()
 }
 _METRICS = {key: label for labels in (PLOTS | _IN_TIME).values() for key, label in labels.items()}
@@ -86,7 +92,7 @@ def draw_metric(
     }
     draw_curves(axes, across, curves, styles)
     axes.set(xlabel=_KEYS.get(key, short(key)), ylabel=_METRICS[metric])
-    if metric.startswith("latency") or metric.endswith("_ms"):
+    if "latency" in metric or metric.endswith("_ms"):
         fit_wide_range(axes)
 
 

@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 
 from bpmesh.displays import study_html
-from bpmesh.studies import estimates
+from bpmesh.studies import estimates, remarks
 from bpmesh.studies.folder import read_outcomes, read_plan
 from bpmesh.studies.plan import Label, Outcome, Plan, RunKey
 from coordinator.inputs.values import as_path
@@ -25,6 +25,8 @@ _DIFFERENCE = (
     *("difference", "low", "high", "change", "change_low", "change_high"),
 )
 _NOT_AVERAGED = ("nodes", "links", "conflicts")
+_REDEFINED = ("fairness", "repair_bytes_per_node_s")
+"""Releases without `urgent_delay_ms` took them over the whole run, and over all nodes."""
 
 
 class StudyResult:
@@ -58,7 +60,8 @@ class StudyResult:
 
     def _repr_html_(self) -> str:
         facts = {"Runs": f"{len(self._outcomes):,} of {self.planned:,}", "Folder": self.folder}
-        return study_html(f"Study, {self.status}: {self.title}", facts, self.grid, self.means)
+        said = [*self.notes, *self.warnings]
+        return study_html(f"Study, {self.status}: {self.title}", facts, said, self.grid, self.means)
 
     @property
     def planned(self) -> int:
@@ -72,6 +75,21 @@ class StudyResult:
             return "incomplete"
         failed = any(outcome.error is not None for outcome in self._outcomes.values())
         return "failed" if failed else "complete"
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """What was assumed in reading the input, such as nodes that were left out."""
+        return list(remarks.Notes().new_in(self._outcomes.values()))
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What the runs warned of, such as overload: one line for each kind of warning."""
+        runs = len(self._outcomes)
+        return list(remarks.warning_lines(self._remarks, self._points, self.schemes, runs))
+
+    @cached_property
+    def _remarks(self) -> list[remarks.Remark]:
+        return remarks.gather(self._outcomes.values())
 
     @cached_property
     def runs(self) -> list[Row]:
@@ -124,8 +142,11 @@ class StudyResult:
             name: np.full(shape, np.nan) for name in self._metrics if name not in _NOT_AVERAGED
         }
         place = {seed: index for index, seed in enumerate(self.seeds)}
+        outdated = _outdated(self._outcomes)
         for run, outcome in self._outcomes.items():
             for name, values in samples.items():
+                if run in outdated and name in _REDEFINED:
+                    continue
                 if (value := outcome.metrics.get(name)) is not None:
                     values[run.point, run.scheme, place[run.seed]] = value
         return samples
@@ -148,6 +169,13 @@ def counts_in_time(result: StudyResult) -> bool:
     )
 
 
+def _outdated(outcomes: dict[RunKey, Outcome]) -> set[RunKey]:
+    """The runs whose `_REDEFINED` figures do not go with those of the study's other runs."""
+    measured = {run: one.metrics for run, one in outcomes.items() if "mbps" in one.metrics}
+    older = {run for run, metrics in measured.items() if "urgent_delay_ms" not in metrics}
+    return older if len(older) < len(measured) else set()
+
+
 def older_runs(result: StudyResult) -> Iterator[str]:
     """A line on runs that were stored before some figures were measured."""
     stored = [outcome.metrics for outcome in result._outcomes.values() if outcome.metrics]
@@ -156,6 +184,12 @@ def older_runs(result: StudyResult) -> Iterator[str]:
             f"{older:,} of {result.planned:,} runs are from an earlier release, and are left out "
             "of the figures in Mbit/s and ms, fairness and loss; for all of them, run the study "
             "again with another --out"
+        )
+    if older := len(_outdated(result._outcomes)):
+        yield (
+            f"{older:,} of {result.planned:,} runs are from an earlier release, and are left out "
+            "of fairness, repair and urgent delay; for all of them, run the study again with "
+            "another --out"
         )
     if older := sum("control.airtime" in m and "control.minislot_share" not in m for m in stored):
         yield (
@@ -175,3 +209,8 @@ def write_tables(result: StudyResult, folder: Folder) -> None:
         ("differences.csv", result.differences, _DIFFERENCE),
     ):
         folder.replace_table(name, [*result.grid, *columns], ([*row.values()] for row in rows))
+    said = (
+        (*result._points[point].values(), result.schemes[scheme], *cells)
+        for point, scheme, *cells in result._remarks
+    )
+    folder.replace_table("warnings.csv", [*result.grid, *remarks.Remark._fields[1:]], said)

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from bpmesh.installation import require
-from bpmesh.studies.folder import StudyFolder, read_stored_study
+from bpmesh.studies.folder import StudyFolder, read_outcomes, read_stored_study
 from bpmesh.studies.plan import Study
+from bpmesh.studies.remarks import Notes
 from bpmesh.studies.results import StudyResult, write_tables
 from bpmesh.studies.study_file import read_study, study_from_keys
 from coordinator.inputs.errors import InputError
@@ -65,8 +66,14 @@ def run_study(
     scheduler: str | None = None,
     progress: Callable[[int], None] = lambda done: None,
     note: Callable[[str], None] = lambda line: None,
+    on_input: Callable[[str], None] = lambda line: None,
 ) -> StudyResult:
-    """However this ends, the tables hold the finished runs. `progress` gets their count."""
+    """However this ends, the tables hold the finished runs. `progress` gets their count.
+
+    `note` hears how the study goes. `on_input` hears each note on how the input was read, as soon
+    as a run has it.
+    """
+    notes = Notes()
     check_cluster(workers, scheduler)
     with StudyFolder.hold(out, study) as folder:
         study, pending = replace(study, plan=folder.plan), folder.pending()
@@ -74,6 +81,8 @@ def run_study(
         if done:
             note(f"{out}: {done:,} runs are done already, and {len(pending):,} are left")
         progress(done)
+        for line in notes.new_in(read_outcomes(out, folder.plan).values()):
+            on_input(line)
         try:
             if pending:
                 from bpmesh.studies.dispatch import Dispatcher
@@ -82,6 +91,8 @@ def run_study(
                 with engage(scheduler, workers, len(pending)) as engaged:
                     for outcomes in Dispatcher(engaged, study, note).outcomes(pending):
                         folder.add(outcomes)
+                        for line in notes.new_in(outcomes):
+                            on_input(line)
                         done += len(outcomes)
                         progress(done)
         finally:

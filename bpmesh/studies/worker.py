@@ -10,7 +10,8 @@ from bpmesh.engines import check_conflicts, execute, make_launcher, prepare
 from bpmesh.studies.plan import InputName, Outcome, RunKey, describe_versions
 from bpmesh.studies.scratch import scratch_folder
 from coordinator.inputs.errors import InputError, RunError
-from coordinator.results.summary import Engine, Record, Summary, installed_versions
+from coordinator.results.summary import Engine, Record, Summary, View, installed_versions
+from coordinator.results.warnings import figure_warnings
 from coordinator.world.scenario import Scenario
 from coordinator.world.settings.traffic import Kind
 
@@ -65,16 +66,30 @@ def _attempt(batch: Batch, key: RunKey, keys: dict[str, Any], scratch: Path) -> 
             raise InputError("the scenario names a file that is no input of the study")
         scenario = scenario.replace({name: scratch / file for name, file in scenario.files()})
         world = prepare(scenario, batch.engine)
-        result = execute(world, make_launcher(world, batch.engine))
+        # Warnings of failed transmissions are read from the table of links.
+        keep = scenario.failures_are_usual
+        result = execute(world, make_launcher(world, batch.engine), keep=keep)
         check_conflicts(result.summary)
+        warnings = list(figure_warnings(world, result))
     except Exception as error:
         expected = isinstance(error, InputError | RunError)
         cause = str(error) if expected else f"{type(error).__name__}: {error}"
-        for name, original in batch.inputs.items():
-            cause = cause.replace(str(scratch / name), original)
-        return Outcome(run=key, error=cause)
+        return Outcome(run=key, error=_as_given(cause, batch, scratch))
     metrics = _in_periods(_metrics(result.summary, scenario), scenario.period)
-    return Outcome(run=key, digest=result.digest, metrics=metrics | service.figures(result))
+    return Outcome(
+        run=key,
+        digest=result.digest,
+        metrics=metrics | service.figures(result),
+        notes=[_as_given(note, batch, scratch) for note in result.summary.notes],
+        warnings=warnings,
+    )
+
+
+def _as_given(text: str, batch: Batch, scratch: Path) -> str:
+    """With the input files under the user's names for them."""
+    for name, original in batch.inputs.items():
+        text = text.replace(str(scratch / name), original).replace(name, original)
+    return text
 
 
 def _in_periods(metrics: dict[str, float | None], period: int) -> dict[str, float | None]:
@@ -95,10 +110,17 @@ def _metrics(summary: Summary, scenario: Scenario) -> dict[str, int | float | No
         names += _CONTROL_COSTS if scenario.control else ()
     metrics = {name: operator.attrgetter(name)(summary) for name in names}
     if scenario.mobility and control:
-        packets, node_s = summary.packets, summary.nodes * summary.slots * scenario.slot_ms / 1000
-        repair = sum(count.bytes for count in control.air.phases["repair"].values())
+        packets = summary.packets
         metrics["delivered_share"] = (
             packets.delivered / packets.generated if packets.generated else None
         )
-        metrics["repair_bytes_per_node_s"] = repair / node_s
+        metrics["repair_bytes_per_node_s"] = _repair_rate(control.air)
     return metrics
+
+
+def _repair_rate(air: View) -> float:
+    """Repair's part of the bytes per live node and second, which leave out the set-up."""
+    steady, repair = (
+        sum(count.bytes for count in air.phases[phase].values()) for phase in ("steady", "repair")
+    )
+    return air.bytes_per_node_s * repair / max(steady + repair, 1)

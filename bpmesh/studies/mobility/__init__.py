@@ -13,9 +13,11 @@ BY_SPEED, BY_LOAD = "by-speed", "by-load"
 HEALING = {"with healing": slice(0, None, 2), "without healing": slice(1, None, 2)}
 METRICS = {
     "delivered_share": ("Packets delivered", ".1%"),
+    "delivered_latency.streaming": ("Latency of delivered packets, in slots", ",.0f"),
     "latency.streaming": ("Composite latency, in slots", ",.0f"),
-    "repair_bytes_per_node_s": ("Repair on the air, in bytes per node and second", ",.0f"),
+    "repair_bytes_per_node_s": ("Repair on the air, in bytes per live node and second", ",.0f"),
 }
+_DRAWN = "delivered_share", "latency.streaming", "repair_bytes_per_node_s"
 QUICK_SEEDS = 2
 
 
@@ -51,8 +53,8 @@ def write_figure(results: Mapping[str, StudyResult], folder: Folder) -> None:
 
     result = results[BY_SPEED]
     title = title_with_seeds(result)
-    with plot(folder, BY_SPEED, title, len(HEALING), len(METRICS)) as panels:
-        for metric, column in zip(METRICS, zip(*panels, strict=True), strict=True):
+    with plot(folder, BY_SPEED, title, len(HEALING), len(_DRAWN)) as panels:
+        for metric, column in zip(_DRAWN, zip(*panels, strict=True), strict=True):
             for (healing, points), axes in zip(HEALING.items(), column, strict=True):
                 draw_metric(axes, result, metric, points)
                 axes.set_title(healing)

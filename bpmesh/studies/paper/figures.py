@@ -8,10 +8,11 @@ from matplotlib.ticker import PercentFormatter
 from bpmesh.studies import estimates
 from bpmesh.studies.drawing import draw_curves, plot
 from bpmesh.studies.paper import EXCLUSIVE, MAXU, SHORTEST_PATH, THROUGHPUT
-from bpmesh.studies.plots import PLOTS, draw_metric, title_with_seeds
+from bpmesh.studies.plots import draw_metric, title_with_seeds
 from bpmesh.studies.results import StudyResult, samples
 from coordinator.results.folder import Folder
 
+_COMPOSITES = "latency.streaming", "latency.bursty"
 _STYLES = {
     EXCLUSIVE["rate"]: 0,
     MAXU["rate"]: 1,
@@ -30,7 +31,7 @@ def write_figures(results: Mapping[str, StudyResult], folder: Folder) -> None:
                 _draw_gain(right, result)
                 right.set_xlabel(left.get_xlabel())
             else:
-                for axes, metric in zip((left, right), PLOTS["latency"], strict=True):
+                for axes, metric in zip((left, right), _COMPOSITES, strict=True):
                     draw_metric(axes, result, metric, styles=_STYLES)
 
 
