@@ -154,6 +154,7 @@ def test_the_summary_has_urgent_flows_relay_drops_and_the_scheduler(capsys):
     ]
     traffic = {"model": "streaming", "flows": flows, "relay_buffer": 10}
     air = {"scheduler": HIDDEN, "interference": {"model": "neighbors"}}
+    air["routing"] = {"selection": "shortest-path"}  # Backpressure would drop nothing here.
     show_result(result := run(topology={"shape": "line:5"}, traffic=traffic, **air))
     shown, summary, talk = capsys.readouterr().out, result.summary, result.flows[1]
     assert re.search(rf"talk .* urgent .* {talk.mbps:.2f} .* {talk.jitter} ", shown)

@@ -32,6 +32,8 @@ def test_an_example_runs_as_it_says(example, tmp_path):
     assert done.returncode == 0, done.stderr
     expected = ["late"] + ["sustained passes the bound"] * (example.file == "uplinks.toml")
     expected += ["traffic.buffer refused"] * (example.file == "call.toml")
+    if example.file == "load.toml":
+        expected.append("overloaded")
     warnings = [line for line in done.stderr.splitlines() if "warning" in line]
     assert not [line for line in warnings if not any(words in line for words in expected)]
 

@@ -54,6 +54,8 @@ def test_a_stored_study_opens(folder):
 def test_a_stored_study_repeats(folder, tmp_path):
     again = bpmesh.sweep(folder, out=tmp_path, workers=1)
     for now, then in zip(again.runs, bpmesh.StudyResult.load(folder).runs, strict=True):
+        # Releases up to cc048b7 took a burst's Mbit/s, and so the fairness, over the whole run.
+        then.pop("fairness", None)
         assert {column: now[column] for column in then} == then
 
 
