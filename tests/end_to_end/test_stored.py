@@ -54,6 +54,8 @@ def test_a_stored_study_opens(folder):
 def test_a_stored_study_repeats(folder, tmp_path):
     again = bpmesh.sweep(folder, out=tmp_path, workers=1)
     for now, then in zip(again.runs, bpmesh.StudyResult.load(folder).runs, strict=True):
+        # Releases up to cc048b7 took a burst's Mbit/s, and so the fairness, over the whole run.
+        then.pop("fairness", None)
         assert {column: now[column] for column in then} == then
 
 
@@ -85,3 +87,13 @@ def test_a_stored_folder_gives_a_report(folder, tmp_path):
     shutil.copytree(folder, tmp_path / "copy")
     assert command("report", tmp_path / "copy").returncode == 0
     assert (tmp_path / "copy" / "report.html").stat().st_size > 0
+
+
+def test_a_stored_run_with_a_wire_says_that_its_repeat_differs(caplog):
+    folder = STORED / "corrected-cc048b7-wire"
+    assert bpmesh.run(folder, engine="memory").digest != bpmesh.Result.load(folder).digest
+    assert "corrected" in caplog.text
+
+
+def test_a_stored_run_takes_another_mesh():
+    assert command("topology", STORED / "run-cc048b7-cable", "--nodes", 8).returncode == 0
