@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from bpmesh.planning.bound import SECONDS, Bound
 from bpmesh.planning.demand import mean_rates
+from bpmesh.planning.rate_loop import loop_slots
 from bpmesh.planning.result import BindingLink, Trial
 from bpmesh.planning.search import LONGER
 from coordinator.results.warnings import input_warnings
@@ -48,14 +49,12 @@ def input_caveats(asked: Scenario, world: World) -> Iterator[str]:
             'at their full rates at once, make them "streaming", as with traffic.model, '
             "and give them no start or stop"
         )
-    elif asked.slots != Scenario.model_fields["slots"].default:
+    elif asked.slots != Scenario.model_fields["slots"].default and world.rate_trace is None:
         yield "slots has no effect on the capacity of steady flows; remove it, or use --trial-slots"
     if world.rate_trace is not None:
-        last = int(world.rate_trace[:, 0].max(initial=0))
         yield (
-            "the bound is at the topology's long-term rates, not the rate trace's, and in trials "
-            f"the trace's rates stay as they are after slot {last:,}; give a trace that is as long "
-            "as the trials, or use another channel.model"
+            "the bound is at the topology's long-term rates, not the rate trace's, which trials "
+            f"repeat every {loop_slots(world):,} slots; go by sustained"
         )
 
 

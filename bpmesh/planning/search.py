@@ -10,11 +10,13 @@ search goes on with longer trials, for as long as those sustain more.
 """
 
 from collections.abc import Callable, Sequence
+from math import ceil
 
 import numpy as np
 
 from bpmesh.engines import execute
 from bpmesh.planning.demand import mean_rates, steady
+from bpmesh.planning.rate_loop import loop_slots, looped
 from bpmesh.planning.result import Trial
 from coordinator.inputs.errors import RunError
 from coordinator.results.result import Result
@@ -47,6 +49,9 @@ def trial_lengths(world: World, bound: float) -> list[int]:
     """The first is `LEAST_SLOTS`, or more if packets are few and the mesh is small."""
     links, enough = world.mesh.links, _ENOUGH_PACKETS / (bound * sum(mean_rates(world)))
     first = max(LEAST_SLOTS, int(round(min(enough, _LINK_SLOTS / links, _MOST_SLOTS), -3)))
+    if world.rate_trace is not None:  # Each half of a trial then has whole rounds of the trace.
+        twice = 2 * loop_slots(world)
+        first = min(twice * ceil(first / twice), _LONGEST_SLOTS)
     lengths = [first, first * LONGER]
     while lengths[-1] * LONGER <= min(_LONGEST_LINK_SLOTS / links, _LONGEST_SLOTS):
         lengths.append(lengths[-1] * LONGER)
@@ -164,7 +169,7 @@ def _excess(new: Ints, delivered: Ints) -> Floats:
 
 
 def run_load(world: World, factor: float, slots: int, keep: bool = False) -> Result:
-    loaded = steady(world, factor, slots)
+    loaded = steady(looped(world), factor, slots)
     loaded.check_arithmetic()
     result = execute(loaded, None, keep=keep)
     if result.summary.conflicts:

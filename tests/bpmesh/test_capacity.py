@@ -168,6 +168,18 @@ def test_an_arrival_trace_counts_at_its_mean(tmp_path):
     assert "arrival trace counts as steady" in result.warnings[0]
 
 
+def test_a_rate_trace_counts_whole_and_not_by_its_last_slot(tmp_path):
+    """The link carries 10 packets for 80 slots of 100, and then none."""
+    (file := tmp_path / "rates.csv").write_text("slot,source,target,rate\n0,n0,n1,10\n80,n0,n1,0\n")
+    scenario = bpmesh.Scenario(
+        slots=100,
+        topology={"shape": "line:2"},
+        channel={"model": "trace", "file": file},
+        traffic={"flows": [{"source": "n0", "destination": "n1", "rate": 1}]},
+    )
+    assert bpmesh.capacity(scenario).sustained == pytest.approx(8, rel=0.03)
+
+
 def test_a_rate_trace_holds_in_trials_but_not_in_the_bound(tmp_path):
     (file := tmp_path / "rates.csv").write_text("slot,source,target,rate\n0,n1,n2,1\n")
     result = brief(
