@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coordinator.inputs import limits
-from coordinator.world.scenario import Scenario
+from coordinator.world.other_inputs import is_stored
+from coordinator.world.scenario import Scenario, origin
 from coordinator.world.settings.control import control_keys
 from coordinator.world.world import World
 
@@ -104,7 +105,9 @@ def charge_of(scheduler: str) -> bool | str:
 
 def overruled(scenario: Scenario) -> Iterator[str]:
     """A line for each key that the comparison sets in the scenario's place."""
-    if scenario.control and scenario.control.charge is True:
+    control, file = scenario.control, origin(scenario)
+    is_chosen = control and "charge" in control.model_fields_set and not (file and is_stored(file))
+    if is_chosen or (control and control.charge is True):
         yield (
             "control.charge has no effect with the Wi-Fi baseline, as each run pays for its own "
             "control, and lgs with its mini-slots; remove it"

@@ -125,6 +125,13 @@ def test_a_record_of_the_link_layer_is_refused(wifi):
         bpmesh.compare(record, wifi=wifi, engine="memory")
 
 
+@pytest.mark.parametrize("charge", [False, True, "minislots"])
+def test_a_charge_that_the_comparison_overrules_is_told(charge, caplog):
+    scenario = Scenario(slots=2, topology={"nodes": 5}, control={"charge": charge})
+    bpmesh.compare(scenario, wifi=True, engine="memory")
+    assert sum("control.charge has no effect" in line for line in caplog.messages) == 1
+
+
 def test_each_scheme_that_is_overloaded_is_named(caplog):
     traffic = {"model": "streaming", "rate": 60}
     bpmesh.compare(Scenario(slots=200, topology={"nodes": 6}, traffic=traffic), engine="memory")
