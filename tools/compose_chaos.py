@@ -152,6 +152,15 @@ class Project:
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
+    def down(self) -> None:
+        try:
+            self.compose("down")
+        except AssertionError as error:
+            # Docker 20.10 can miscount, and then keeps a network that is empty until it restarts.
+            if "has active endpoints" not in str(error):
+                raise
+            print(f"Docker would not remove the empty network {self.network}")
+
     def listed(self, service: str) -> list[list[str]]:
         """Each container's name, state and networks."""
         labels = f"project={self.name}", f"service={service}"
@@ -188,7 +197,7 @@ def running(compose: list[str], keys: dict[str, Any]) -> Iterator[tuple[Project,
             listener.client.loop_stop()
             for container, *_ in project.listed("agent"):
                 docker("rm", "--force", container)
-            project.compose("down")
+            project.down()
 
 
 class Nemesis:

@@ -171,7 +171,7 @@ class Instruments:
         if unreceived := outcome.claimed.keys() ^ outcome.received.keys():
             source, target = (self._ids[end] for end in min(unreceived))
             raise InvariantError(f"slot {slot}: {source!r} and {target!r} differ on what was sent")
-        ledger.move(slot, outcome.claimed, outcome.received)
+        ledger.move(slot, outcome.claimed)
         for node, packets in arrivals.items():
             ledger.arrive(node, packets, up=states[node] == "up")
             if states[node] != "up":

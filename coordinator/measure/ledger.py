@@ -18,9 +18,7 @@ from coordinator.world.world import World
 from node_agent.protocol.messages import URGENT, Packets
 from node_agent.routing.buffers import shared_room
 
-Cause = Literal[
-    "lost_in_node", "lost_in_flight", "lost_source_down", "lost_refused", "lost_overflow"
-]
+Cause = Literal["lost_in_node", "lost_source_down", "lost_refused", "lost_overflow"]
 NewPackets = tuple[int, int, int, int]
 """(node, flow, packets, size)."""
 Spans = list[tuple[int, int]]
@@ -81,14 +79,12 @@ class Ledger:
                 room = self._buffer - self.queues[node].get(packets.commodity, 0)
                 self._admit(node, packets, room, "lost_refused")
 
-    def move(self, slot: int, sent: Sent, received: Sent) -> None:
-        """All that was `sent` leaves its source, and what was `received` reaches its target."""
-        for link, runs in sent.items():
+    def move(self, slot: int, sent: Sent) -> None:
+        """The packets leave their links' sources, and then reach the targets."""
+        for (source, _), runs in sent.items():
             for packets in runs:
-                self._take(slot, link[0], packets)
-                if link not in received:
-                    self._lose(packets.flow, packets.count, "lost_in_flight")
-        for (_, target), runs in sorted(received.items()):
+                self._take(slot, source, packets)
+        for (_, target), runs in sorted(sent.items()):
             for packets in runs:
                 if target in self._members[packets.destination]:
                     self._latencies[packets.flow][slot - packets.birth] += packets.count

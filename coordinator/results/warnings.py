@@ -184,12 +184,10 @@ def _likely_cause(world: World, then: Summary, now: Summary) -> str:
         return f"{run} run was steered from outside ({', '.join(steered)}), so it cannot repeat"
     if then.status != "complete":
         return f"that run ended after {then.slots:,} of its {now.slots:,} slots"
-    if then.faults.unplanned or now.faults.unplanned:
-        run = "that" if then.faults.unplanned else "this"
-        return (
-            f"{run} run had an unplanned fault, which cannot be repeated; "
-            "faults in the scenario, or given by `bpmesh fault`, can"
-        )
+    if now.faults.unplanned > then.faults.unplanned:
+        return "this run had an unplanned fault of its own"
+    if now.faults.unplanned < then.faults.unplanned:
+        return "that run had an unplanned fault, which its scenario does not hold"
     for key in ("selection", "bias", "seed", "slots", "nodes", "links"):
         if getattr(then, key) != getattr(now, key):
             return (
