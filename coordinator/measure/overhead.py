@@ -105,7 +105,7 @@ class Totals:
         frames, octets = self._heard.tolist()
         overhead, slot_us = scenario.overhead, 1000 * scenario.slot_ms
         radio_slots, window = max(self._radio_slots, 1), window_parts(scenario) / SHARE
-        airtime = 8 * octets / radio_slots / (overhead.control_mbps * 1000 * scenario.slot_ms)
+        airtime = 8 * octets / radio_slots / (scenario.control_mbps * 1000 * scenario.slot_ms)
         return Control(
             socket=view(0) if self._sockets else None,
             air=view(2),
