@@ -75,6 +75,12 @@ def search_caveats(
     world: World, sustained: float, trials: list[Trial], slots: int
 ) -> Iterator[str]:
     beyond = next((trial for trial in trials if trial.factor > sustained), None)
+    relay_buffer = world.scenario.traffic.relay_buffer
+    if beyond and not beyond.dropped and relay_buffer and relay_buffer < 2 * world.mesh.rate.max():
+        yield (
+            f"traffic.relay_buffer = {relay_buffer:,} leaves a relay too little room for all that "
+            "a link can send in a slot; for what the mesh itself can carry, raise or remove it"
+        )
     if beyond and (beyond.overflowed or beyond.dropped):
         loss, key = "sources refused", "buffer"
         if beyond.dropped:

@@ -26,8 +26,8 @@ Entry = bytes | Open | Moved
 
 CHECKPOINT_ENTRIES = 1000
 """The fewest entries between two checkpoints. With more, undoing a slot takes longer."""
-_ENTRIES_WITH_PROGRAMS = 300
-"""There the entries hold the contents of packets, and so take much more memory."""
+_CHECKPOINT_BYTES = 1 << 19
+"""With real programs, entries hold the contents of packets. So many bytes call for a checkpoint."""
 _STATE_BYTES_PER_ENTRY = 100
 """A node with long queues takes long to copy, and so is copied less often."""
 
@@ -42,11 +42,15 @@ class Journal:
         self._newer_slot = 0
         self._newer_from = 0
         """The place of the first entry that came after the newer checkpoint."""
+        self._content_bytes = 0
+        """In the entries after the newer checkpoint, up to the place `_weighed`."""
+        self._weighed = 0
 
     def begin(self, node: Node) -> None:
         """Nothing that this node has done so far will be undone."""
         self.entries.clear()
         self._older, self._newer, self._newer_from = _Checkpoint(node), None, 0
+        self._content_bytes = self._weighed = 0
 
     def note_opening(self, node: Node, order: Open) -> None:
         """Call it before the node gets this order."""
@@ -57,7 +61,8 @@ class Journal:
                 self._older = self._newer
                 del self.entries[: self._newer_from]
             self._newer, self._newer_slot = _Checkpoint(node), order.slot
-            self._newer_from = len(self.entries)
+            self._newer_from = self._weighed = len(self.entries)
+            self._content_bytes = 0
         self.entries.append(order)
 
     def undo(self, slot: int) -> Node:
@@ -82,9 +87,20 @@ class Journal:
         return node
 
     def _is_checkpoint_due(self) -> bool:
-        least = CHECKPOINT_ENTRIES if self._outbox.contents is None else _ENTRIES_WITH_PROGRAMS
+        if self._outbox.contents is not None:
+            self._content_bytes += sum(map(_content_bytes, self.entries[self._weighed :]))
+            self._weighed = len(self.entries)
         size = (self._newer or self._older).size
-        return len(self.entries) - self._newer_from >= max(least, size // _STATE_BYTES_PER_ENTRY)
+        least = max(CHECKPOINT_ENTRIES, size // _STATE_BYTES_PER_ENTRY)
+        is_long = len(self.entries) - self._newer_from >= least
+        return is_long or self._content_bytes >= max(_CHECKPOINT_BYTES, size)
+
+
+def _content_bytes(entry: Entry) -> int:
+    if isinstance(entry, Open):
+        datagrams = (datagram for packets in entry.arrivals for datagram in packets.datagrams or ())
+        return sum(len(datagram.content) for datagram in datagrams)
+    return len(entry) if isinstance(entry, bytes) else 0
 
 
 class _Checkpoint:

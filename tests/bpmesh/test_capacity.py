@@ -348,6 +348,8 @@ def test_delays_are_near_those_of_a_run_at_their_factor_and_tell_the_urgent_apar
 def test_a_small_relay_buffer_is_named():
     result = brief({"traffic.relay_buffer": 4})
     assert result.sustained < 0.5 * result.bound
+    assert "traffic.relay_buffer = 4 leaves a relay too little room" in result.warnings[0]
+    result = brief({"traffic.relay_buffer": 4, "routing.selection": "shortest-path"})
     assert "relays dropped packets, as traffic.relay_buffer = 4 was full" in result.warnings[0]
     assert result.trials[-1].verdict == "packets dropped"
 

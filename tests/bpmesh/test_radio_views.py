@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 
 import bpmesh
-from bpmesh.cli.foreground import _AgentNames
+from bpmesh.cli.run_log import watchers
 from bpmesh.cli.run_summary import show_result
 from bpmesh.drawing import channel_styles, draw_mesh
-from bpmesh.engines import prepare
+from bpmesh.engines import execute, prepare
+from coordinator.launchers.memory import MemoryLauncher
 from coordinator.results.failures import failing
 from coordinator.world.air.physical import hidden
 from coordinator.world.conflict_degree import conflict_counts
@@ -199,7 +200,9 @@ def test_the_report_has_each_links_radio(more, tmp_path):
     assert drawn == ([] if more else [sum(links["failed"])])
 
 
-def test_the_node_to_kill_is_not_where_a_download_enters():
-    traffic = {"flows": [{"source": "net", "destination": "n4"}]}
-    scenario = bpmesh.Scenario(topology={"shape": "line:5"}, sinks={"net": ["n1"]}, traffic=traffic)
-    assert _AgentNames(prepare(scenario, "memory"), SimpleNamespace(engine="docker"))._relay == 2
+def test_the_node_to_kill_is_not_where_a_download_enters(capsys):
+    traffic = {"flows": [{"source": "net", "destination": "n3", "rate": 5}]}
+    scenario = bpmesh.Scenario(topology={"shape": "line:4"}, sinks={"net": ["n1"]}, traffic=traffic)
+    world = prepare(scenario.replace({"slots": 300}), "memory")
+    execute(world, MemoryLauncher(), observers=watchers(world, SimpleNamespace(engine="docker")))
+    assert "the busiest relay so far is node n2;" in capsys.readouterr().err

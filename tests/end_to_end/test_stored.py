@@ -56,6 +56,8 @@ def test_a_stored_study_repeats(folder, tmp_path):
     for now, then in zip(again.runs, bpmesh.StudyResult.load(folder).runs, strict=True):
         # Releases up to cc048b7 took a burst's Mbit/s, and so the fairness, over the whole run.
         then.pop("fairness", None)
+        # What goes over sockets is the emulation's own, and changes with its wire protocol.
+        then = {column: then[column] for column in then if "control.socket" not in column}
         assert {column: now[column] for column in then} == then
 
 

@@ -66,7 +66,9 @@ def test_a_report_has_the_figures_of_its_folder(browser, scenario, tmp_path):
     for fate in ("generated", "delivered", "queued", "lost"):
         assert read(figures[fate.capitalize()]) == summary["packets"][fate]
     for kind, latency in summary["latency"].items():
-        assert read(figures[f"{kind.capitalize()} latency"]) == shown(latency, 1)
+        assert read(figures[f"{kind.capitalize()} composite"]) == shown(latency, 1)
+        delivered = summary["delivered_latency"][kind]
+        assert read(figures[f"{kind.capitalize()} latency"]) == shown(delivered, 1)
     assert read(figures["Throughput"]) == shown(summary["throughput"], 3)
     slots = rows(out / "slots.csv")
     sent, capacity = (sum(int(slot[key]) for slot in slots) for key in ("sent", "capacity"))
@@ -88,6 +90,7 @@ def test_a_report_has_the_figures_of_its_folder(browser, scenario, tmp_path):
     assert cells(browser, "#faults")[0][:3] == ["80", "kill", IMAGE]
     assert "kill <img src…" in texts(browser, ".annotation-text")
     assert f"to {BOLD}, from {NAMES[0]}" in texts(browser, "#routes option")
+    browser.execute_script("arguments[0].scrollIntoView()", find(browser, "#routes"))
     everything = find(browser, "#routes canvas").screenshot_as_png
     Select(find(browser, "#routes select")).select_by_index(1)
     assert find(browser, "#routes canvas").screenshot_as_png != everything
@@ -172,7 +175,8 @@ def test_a_study_shows_its_schemes_side_by_side(browser, tmp_path):
     open_report(browser, out)
     assert texts(browser, "h1") == [IMAGE]
     assert set(texts(browser, ".legendtext")) == {BOLD, IMAGE}
-    means = [mean for mean in rows(out / "means.csv") if mean["metric"] == "latency.streaming"]
+    metric = "delivered_latency.streaming"
+    means = [mean for mean in rows(out / "means.csv") if mean["metric"] == metric]
     assert [read(cell) for row in cells(browser, "#means") for cell in row[2:]] == [
         shown(mean["mean"], 1) for mean in means
     ]
