@@ -37,9 +37,7 @@ class Incidents:
 
     def fault(self, event: Event, links: Collection[tuple[int, int]], downed: int | None) -> None:
         """As `Recovery.begin`."""
-        if (
-            event.slot > 0
-        ):  # Until then there is nothing to measure, and no engine to do it.
+        if event.slot > 0:  # Until then there is nothing to measure, and no engine to do it.
             self._catch_up()
         self.recovery.begin(event, links, downed)
         self.event(event)
