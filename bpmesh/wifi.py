@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coordinator.inputs import limits
-from coordinator.world.other_inputs import is_stored
-from coordinator.world.scenario import Scenario, origin
+from coordinator.world.scenario import Scenario, is_from_folder
 from coordinator.world.settings.control import control_keys
 from coordinator.world.world import World
 
@@ -105,8 +104,8 @@ def charge_of(scheduler: str) -> bool | str:
 
 def overruled(scenario: Scenario) -> Iterator[str]:
     """A line for each key that the comparison sets in the scenario's place."""
-    control, file = scenario.control, origin(scenario)
-    is_chosen = control and "charge" in control.model_fields_set and not (file and is_stored(file))
+    control = scenario.control
+    is_chosen = control and "charge" in control.model_fields_set and not is_from_folder(scenario)
     if is_chosen or (control and control.charge is True):
         yield (
             "control.charge has no effect with the Wi-Fi baseline, as each run pays for its own "

@@ -3,7 +3,7 @@
 from bpmesh.fast.arrays import EXPQ, HOL, SJB, Network, Queues, Scratch
 from bpmesh.fast.bias import UNIT
 from bpmesh.fast.compiler import compiled
-from bpmesh.fast.fifos import shared_room
+from bpmesh.fast.fifos import longest_queue, shared_room
 from bpmesh.fast.policy.calls import ask_backlog
 
 _MOST_GROWN = 2**36
@@ -37,5 +37,5 @@ def renew_levels(net: Network, queues: Queues, work: Scratch, slot: int) -> None
             commodity = queue - own
             is_limited = net.relay_buffer and commodity >= net.urgent
             if is_limited and not shared_room(net, queues.length, own, UNIT, commodity):
-                full = UNIT * (max(net.relay_buffer // 2, 1) + 1)
+                full = UNIT * (longest_queue(net) + 1)
                 queues.level[queue] = max(queues.level[queue], full)

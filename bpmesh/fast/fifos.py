@@ -41,9 +41,15 @@ def fitting(
 
 
 @compiled
+def longest_queue(net: Network) -> int:
+    """Packets for others never make a queue longer. One that is longer is a source's own."""
+    return max(net.relay_buffer // 2, 1)
+
+
+@compiled
 def shared_room(net: Network, levels: Ints, first: int, unit: int, commodity: int) -> int:
     """What a relay buffer takes of a commodity, if its node has the levels from `first` on."""
-    longest, free = max(net.relay_buffer // 2, 1), net.relay_buffer
+    longest, free = longest_queue(net), net.relay_buffer
     for queue in range(first, first + len(net.destination)):
         length = levels[queue] * unit // UNIT
         free -= length if length <= longest else 0

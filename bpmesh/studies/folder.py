@@ -128,7 +128,8 @@ class StudyFolder(OpenFolder):
     def __init__(self, path: Path, study: Study, resuming: bool) -> None:
         super().__init__(path)
         self.plan = study.plan
-        self._earlier: dict[RunKey, Outcome] = {}
+        self.earlier: dict[RunKey, Outcome] = {}
+        """What the journal held when this sweep began."""
         if resuming:
             self._resume(read_plan(path), study)
         for name, content in study.files.items():
@@ -137,7 +138,7 @@ class StudyFolder(OpenFolder):
 
     def pending(self) -> list[RunKey]:
         """The runs that earlier sweeps left undone, or that failed in them."""
-        done = {run for run, outcome in self._earlier.items() if outcome.error is None}
+        done = {run for run, outcome in self.earlier.items() if outcome.error is None}
         return [run for run in self.plan.runs() if run not in done]
 
     def add(self, outcomes: Iterable[Outcome]) -> None:
@@ -153,7 +154,7 @@ class StudyFolder(OpenFolder):
         if change := self.plan.change_from(stored):
             raise InputError(f"{self.path}: holds runs of a study with {change}; {advice}")
         self.plan = self.plan.model_copy(update={"readers": stored.readers})
-        self._earlier = read_outcomes(self.path, stored)
+        self.earlier = read_outcomes(self.path, stored)
         if self.pending() and (rule := corrected_rule(stored, self.path)):
             raise InputError(f"{self.path}: was begun before {rule} was corrected; {advice}")
         versions = self.plan.versions

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bpmesh.installation import require
-from bpmesh.studies.folder import StudyFolder, read_outcomes, read_stored_study
+from bpmesh.studies.folder import StudyFolder, read_stored_study
 from bpmesh.studies.plan import Study
 from bpmesh.studies.remarks import Notes
 from bpmesh.studies.results import StudyResult, write_tables
@@ -81,7 +81,7 @@ def run_study(
         if done:
             note(f"{out}: {done:,} runs are done already, and {len(pending):,} are left")
         progress(done)
-        for line in notes.new_in(read_outcomes(out, folder.plan).values()):
+        for line in notes.new_in(folder.earlier.values()):
             on_input(line)
         try:
             if pending:

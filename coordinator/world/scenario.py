@@ -334,6 +334,11 @@ def _as_when_stored(scenario: Scenario) -> Scenario:
     return scenario
 
 
+def is_from_folder(scenario: Scenario) -> bool:
+    """Whether it was read from a folder of results, which spells out keys that nobody chose."""
+    return scenario._origin is not None and is_stored(scenario._origin)
+
+
 def origin(scenario: Scenario) -> Path | None:
     """The file that it was read from, before any changes."""
     return scenario._origin

@@ -8,8 +8,7 @@ import networkx as nx
 from bpmesh.engines import prepare
 from coordinator.inputs.errors import InputError
 from coordinator.world.mesh import Mesh
-from coordinator.world.other_inputs import is_stored
-from coordinator.world.scenario import Scenario, origin
+from coordinator.world.scenario import Scenario, is_from_folder
 
 NODES = 40
 GATEWAYS = "gateways"
@@ -52,9 +51,8 @@ def setting_of(given: Scenario, slots: int, changed: Collection[str] = ()) -> Se
     if keys["slots"] < LEAST_SLOTS:
         raise InputError(f"--set slots: the study needs at least {LEAST_SLOTS}")
     if keys.get("control.loss"):
-        keys["healing.enabled"] = (
-            False  # The fast engine has none of the healing after lost hellos.
-        )
+        # The fast engine has none of the healing after lost hellos.
+        keys["healing.enabled"] = False
     topology = given.topology
     is_random = not (topology.file or topology.shape or (given.radio and given.radio.file))
     is_usual = is_random and "nodes" not in topology.model_fields_set
@@ -90,7 +88,6 @@ def setting_of(given: Scenario, slots: int, changed: Collection[str] = ()) -> Se
 
 def _taken_keys(given: Scenario, changed: Collection[str]) -> tuple[dict[str, Any], list[str]]:
     """The dotted keys that the study takes, and a note for each table of a file that it leaves."""
-    file = origin(given)
     differing = _dotted(given.model_dump(mode="json", exclude_defaults=True))
     taken, left = {}, {}
     for key, value in _dotted(given.model_dump(mode="json", exclude_unset=True)).items():
@@ -103,8 +100,7 @@ def _taken_keys(given: Scenario, changed: Collection[str]) -> tuple[dict[str, An
                 )
             taken[key] = value
         elif table in _OF_THE_MESH or key == "traffic.scale":
-            # A run folder spells out every default, which nobody has chosen.
-            if key in differing or not (file and is_stored(file)):
+            if key in differing or not is_from_folder(given):
                 taken[key] = value
         elif key in differing:
             left[table] = (
