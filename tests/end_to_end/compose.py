@@ -35,8 +35,9 @@ def up(checkout, compose=None, flags=(), **variables):
     environment = {key: value for key, value in os.environ.items() if key not in _SETTINGS}
     environment |= {key: str(value) for key, value in (defaults | variables).items()}
     place = {"cwd": checkout, "env": environment}
+    command = [*compose, "up", "--no-color", *flags]  # Compose 1.29 colors even a file.
     try:
-        with background(checkout.parent / "log", *compose, "up", *flags, **place) as run:
+        with background(checkout.parent / "log", *command, **place) as run:
             yield run
     finally:
         paused = "--filter", f"label={label(checkout)}", "--filter", "status=paused"
