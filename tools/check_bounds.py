@@ -41,6 +41,7 @@ ALONE = (
     "sweep study.toml --workers 1 --out study",
     "report study",
     "reproduce paper --quick",
+    "compose --topology line:3 --out mesh/compose.yaml",
     "key mesh.key",
 )
 
