@@ -14,6 +14,7 @@ from bpmesh.cli.terminal import complain, progress_bar, show_warnings
 from coordinator.inputs.errors import RunError
 from coordinator.launchers.base import Launcher
 from coordinator.results.folder import default_folder
+from coordinator.results.repeats import agreement
 from coordinator.results.result import Result
 from coordinator.results.warnings import input_warnings, result_warnings
 from coordinator.running.observer import Observer, SlotRecord
@@ -84,6 +85,6 @@ def telling_the_folder(out: Path) -> Iterator[None]:
 
 def show_ending(world: World, result: Result) -> None:
     """Print a run's results and warnings. Raises `RunError` if conflicts make them void."""
-    show_result(result)
+    show_result(result, repeat=agreement(world, result))
     show_warnings(result_warnings(world, result))
     check_conflicts(result.summary)

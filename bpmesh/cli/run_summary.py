@@ -41,12 +41,17 @@ class _Wording:
         ]
 
 
-def show_result(result: Result) -> None:
-    """Print the tables of a run's flows, sinks and faults, and then its summary."""
+def show_result(result: Result, repeat: str | None = None) -> None:
+    """Print the tables of a run's flows, sinks and faults, and then its summary.
+
+    `repeat` is a last line, which says that the run has given the digest of a stored one.
+    """
     _show_flows(result)
     _show_sinks(result)
     _show_faults(result)
     lines = _summary_lines(result)
+    if repeat:
+        lines.append(("repeat", repeat))
     width = max(len(label) for label, _ in lines)
     for label, line in lines:
         say(f"{label:<{width}} {line}")

@@ -8,10 +8,11 @@ import numpy as np
 from bpmesh.fast import arrays
 from bpmesh.fast.arrays import Log, QueueArrays
 from coordinator.inputs.csv_cells import Row
-from coordinator.measure.counts import Digest, FlowCounts
+from coordinator.measure.counts import FlowCounts
 from coordinator.measure.overhead import control_row
 from coordinator.mesh.mesh import Ints
 from coordinator.results.recorder import Recorder
+from coordinator.results.repeats import new_digest
 from coordinator.traffic.flows import Flow
 from coordinator.world.world import World
 
@@ -23,7 +24,7 @@ class LogCounts:
     """Sums up the log's rows into the digest, the latencies and the routes of a whole run."""
 
     def __init__(self, world: World, recorder: Recorder) -> None:
-        self.digest = Digest()
+        self.digest = new_digest(world.scenario)
         self.shared = 0
         """The number of transmissions that carried packets for several destinations."""
         self._recorder = recorder

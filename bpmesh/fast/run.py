@@ -276,6 +276,7 @@ class Run:
         counts = Counts(
             slots=self.slot,
             digest=sums.digest.hex(),
+            early_digest=sums.digest.early_hex(),
             conflicts=int(self.queues.counters[arrays.CONFLICTS]),
             flows=sums.flow_counts(self.flows, log),
             routes=sums.routes(),

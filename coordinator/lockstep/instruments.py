@@ -15,6 +15,7 @@ from coordinator.measure.transmissions import Row, Transmissions
 from coordinator.measure.wire import WireTotals
 from coordinator.mesh.mesh import Ints
 from coordinator.results.recorder import Recorder
+from coordinator.results.repeats import new_digest
 from coordinator.running.incidents import Incidents
 from coordinator.running.observer import Observer, SlotRecord
 from coordinator.world.faults import NodeState
@@ -47,7 +48,7 @@ class Instruments:
         self._has_costs = world.has_costs
         self._links = links
         self._wire = wire
-        self._transmissions = Transmissions(world.scenario.packet_bytes)
+        self._transmissions = Transmissions(world.scenario.packet_bytes, new_digest(world.scenario))
         self._totals = 0, 0, 0
         """The packets that were generated, delivered and lost, up to the last slot."""
         self._conflicts = 0
@@ -139,6 +140,7 @@ class Instruments:
         counts = Counts(
             slots=self.slots,
             digest=transmissions.digest.hex(),
+            early_digest=transmissions.digest.early_hex(),
             conflicts=self._conflicts,
             flows=self.ledger.flow_counts(),
             routes=transmissions.routes(),

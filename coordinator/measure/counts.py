@@ -144,22 +144,35 @@ class RealTime(Record):
 
 
 class Digest:
-    """SHA-256 of all transmissions: each row as five little-endian 64-bit integers."""
+    """SHA-256 of all transmissions: each row as five little-endian 64-bit integers.
 
-    def __init__(self) -> None:
+    With `early_slots`, it also keeps the digest that a run of only so many slots would have.
+    """
+
+    def __init__(self, early_slots: int | None = None) -> None:
         self._hash = hashlib.sha256()
+        self._early_slots = early_slots
+        self._early_hash = hashlib.sha256()
 
     def update(self, rows: ArrayLike) -> None:
         """Add (slot, source, target, destination, packets) rows, sorted, with nodes by index."""
-        self._hash.update(np.ascontiguousarray(rows, dtype="<i8").tobytes())
+        table = np.ascontiguousarray(rows, dtype="<i8")
+        self._hash.update(table.tobytes())
+        if self._early_slots is not None and len(table):
+            self._early_hash.update(table[table[:, 0] < self._early_slots].tobytes())
 
     def hex(self) -> str:
         """The digest of all rows so far, in hexadecimal."""
         return self._hash.hexdigest()
 
+    def early_hex(self) -> str | None:
+        """The same for the rows of the first `early_slots` slots, if that was given."""
+        return None if self._early_slots is None else self._early_hash.hexdigest()
+
     def __deepcopy__(self, _: object) -> "Digest":
-        twin = Digest()
+        twin = Digest(self._early_slots)
         twin._hash = self._hash.copy()
+        twin._early_hash = self._early_hash.copy()
         return twin
 
 
@@ -216,6 +229,8 @@ class Counts:
     real_time: RealTime | None = None
     steered: tuple[str, ...] = ()
     capture: Captured | None = None
+    early_digest: str | None = None
+    """In the repeat of a run that ended early: the digest over the slots of that run."""
 
 
 class SlotRow(NamedTuple):

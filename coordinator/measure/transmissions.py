@@ -20,9 +20,9 @@ Row = tuple[int, int, int, int, int]
 class Transmissions:
     """The sums and the digest of all transmissions that got through, and a count of failures."""
 
-    def __init__(self, packet_bytes: int) -> None:
+    def __init__(self, packet_bytes: int, digest: Digest) -> None:
         self._full = packet_bytes
-        self.digest = Digest()
+        self.digest = digest
         self.shared = 0
         """The transmissions that carried packets for several destinations."""
         self._routes: Counter[tuple[int, int, int]] = Counter()

@@ -147,6 +147,7 @@ def summarize(
         links=len((counts.mesh or world.mesh).undirected[0]),
         slots=counts.slots,
         digest=counts.digest,
+        early_digest=counts.early_digest,
         conflicts=counts.conflicts,
         failed_transmissions=int(counts.link_failed.sum()),
         packets=PacketFates(**totals),

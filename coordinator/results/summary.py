@@ -103,6 +103,8 @@ class Summary(Record):
     slots: int
     """The slots that were run, which are fewer than planned if the run ended early."""
     digest: str
+    early_digest: str | None = None
+    """In the repeat of a run that ended early: the digest over the slots of that run."""
     conflicts: int
     failed_transmissions: int = 0
     packets: PacketFates

@@ -3,14 +3,12 @@
 from collections.abc import Iterator
 from math import ceil, inf
 
-from coordinator.inputs.errors import InputError
 from coordinator.measure.counts import Straggler
 from coordinator.results.failures import failing
+from coordinator.results.repeats import difference, stored_run
 from coordinator.results.result import Result
-from coordinator.results.summary import Summary
 from coordinator.scenario.radio import Radio
 from coordinator.scenario.routing import Routing
-from coordinator.scenario.scenario import Scenario, origin
 from coordinator.world.policy import at_line
 from coordinator.world.unused_keys import unused_keys
 from coordinator.world.world import World
@@ -39,7 +37,7 @@ def input_warnings(world: World, engine: str) -> list[str]:
     policy = world.policy
     hooks = policy.hooks if policy else ()
     unused = unused_keys(world.scenario, engine, hooks)
-    stored = _stored_run(world.scenario) if unused else None
+    stored = stored_run(world.scenario) if unused else None
     said = unused_keys(stored.scenario, engine, hooks) if stored else {}
     lines = [line for key, line in unused.items() if key not in said]
     lines += idle_keys(world).values()
@@ -59,12 +57,12 @@ def idle_keys(world: World) -> dict[str, str]:
     lines = {}
     for index, name in enumerate(world.sinks, world.mesh.nodes):
         is_used = index in world.destinations or any(flow.source == index for flow in world.flows)
-        if not is_used and not _stored_run(scenario):
+        if not is_used and not stored_run(scenario):
             lines[f"sinks.{name}"] = (
                 f"sinks.{name} has no effect, as no flow goes there; remove it, or set traffic.to"
             )
     has_own_bias = scenario.routing.bias != Routing.model_fields["bias"].default
-    if has_own_bias and world.rules.bias == "table" and not _stored_run(scenario):
+    if has_own_bias and world.rules.bias == "table" and not stored_run(scenario):
         lines["routing.bias"] = (
             "routing.bias has no effect with routing.weights; remove it, or the column weight"
         )
@@ -83,11 +81,7 @@ def idle_keys(world: World) -> dict[str, str]:
 
 def result_warnings(world: World, result: Result) -> Iterator[str]:
     """Warn if a repeat of a stored run has another digest, and then of the run's figures."""
-    stored = _stored_run(world.scenario)
-    repeats = stored and stored.scenario.model_dump() == result.scenario.model_dump()
-    if stored and repeats and stored.digest != result.digest:
-        cause = _likely_cause(world, stored.summary, result.summary)
-        yield f"the digest is not that of {stored.folder} ({stored.digest[:12]}…): {cause}"
+    yield from difference(world, result)
     yield from figure_warnings(world, result)
 
 
@@ -227,49 +221,3 @@ def unpaid_control(result: Result) -> Iterator[str]:
             f"control frames would take {airtime:.0%} of the air, but the throughput "
             'assumes that they are free; to pay for them, set control.charge = true or "minislots"'
         )
-
-
-def _stored_run(scenario: Scenario) -> Result | None:
-    """The run from whose folder this scenario was read, if it was."""
-    file = origin(scenario)
-    if file is None or file.name != "scenario.toml":
-        return None
-    try:
-        return Result.load(file.parent)
-    except InputError:
-        return None
-
-
-def _likely_cause(world: World, then: Summary, now: Summary) -> str:
-    """Say why a repeat may have another digest than the stored run, the surest cause first."""
-    if steered := then.steered or now.steered:
-        run = "that" if then.steered else "this"
-        return f"{run} run was steered from outside ({', '.join(steered)}), so it cannot repeat"
-    if then.status != "complete":
-        return f"that run ended after {then.slots:,} of its {now.slots:,} slots"
-    if now.faults.unplanned > then.faults.unplanned:
-        return "this run had an unplanned fault of its own"
-    if now.faults.unplanned < then.faults.unplanned:
-        return "that run had an unplanned fault, which its scenario does not hold"
-    for key in ("selection", "bias", "seed", "slots", "nodes", "links"):
-        if getattr(then, key) != getattr(now, key):
-            return (
-                f"that run had {key} {getattr(then, key)}, and this one {getattr(now, key)}: "
-                "its input was edited since, or is now read correctly"
-            )
-    if world.policy and world.policy.unsteady:
-        return f"{world.policy.unsteady}; to repeat a run, compute from the arguments alone"
-    if (numpy := then.versions.get("numpy")) != now.versions["numpy"]:
-        return (
-            f"it was stored with numpy {numpy}, whose random draws may differ from those of "
-            f"{now.versions['numpy']}; install that version to repeat it"
-        )
-    if world.policy:
-        return (
-            f"suspect the policy {world.policy.name}, which must keep no state and draw no random "
-            "numbers; or its input was edited since, or a later bpmesh has corrected a result"
-        )
-    return (
-        "either its input was edited since, or a later bpmesh has corrected a result; "
-        "if neither, this is a bug"
-    )

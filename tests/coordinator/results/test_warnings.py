@@ -48,7 +48,7 @@ def test_a_study_warns_only_of_a_key_that_no_scenario_uses(tmp_path):
     [
         ({"versions": {"bpmesh": "0.1.0", "numpy": "1.0"}}, "stored with numpy 1.0"),
         ({"faults": {"unplanned": 1}}, "that run had an unplanned fault"),
-        ({"status": "interrupted", "slots": 7}, "ended after 7 of its 20 slots"),
+        ({"status": "interrupted", "slots": 7}, "corrected a result"),
         ({"seed": 5}, "had seed 5, and this one 1"),
         ({}, "corrected a result"),
     ],
