@@ -46,4 +46,4 @@ def compose(
             say(f"node {node} is service {service}")
     command = f"docker compose --file {shlex.quote(str(out))}"
     say(f"to run it:      {command} up")
-    say(f"to kill a node: {command} kill {services[-1]}")
+    say(f"to kill a node: {command} kill NODE")

@@ -27,6 +27,7 @@ def describe(
     """Describe what `static_mesh` has returned. `signals` is None without `[radio]`."""
     mesh = reading.mesh
     lines = _graph(reading)
+    lines["Rates"] += f", or {_in_mbps(scenario, mesh.rate)}"
     if mesh.channels:
         lines["Channels"] = _channels(mesh)
     if signals is not None:
@@ -145,6 +146,11 @@ def _engines(job: Job) -> str:
 def _first_few(items: Sequence[str]) -> str:
     listed = ", ".join(items[:_MOST_LISTED])
     return f"{listed}, ..." if len(items) > _MOST_LISTED else listed
+
+
+def _in_mbps(scenario: Scenario, rates: Floats) -> str:
+    mbps = rates * 8 * scenario.packet_bytes / (1000 * scenario.period_ms)
+    return f"{mbps.min():,.4g} to {mbps.max():,.4g} Mbit/s"
 
 
 def _range_and_mean(values: Floats | Ints) -> str:

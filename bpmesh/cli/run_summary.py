@@ -261,8 +261,8 @@ def _show_faults(result: Result) -> None:
         "subject": "of",
         "origin": "origin",
         "slot": "slot",
-        "slots_to_detect": "detected after",
-        "slots_to_settle": "settled after",
+        "slots_to_detect": "slots to detect",
+        "slots_to_settle": "slots to settle",
         "packets_lost": "lost",
     }
     rows = read_rows(result.folder / "faults.csv")

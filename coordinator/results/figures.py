@@ -9,7 +9,8 @@ To add a figure, add one row at the end of the table. For example:
            read=lambda run: max((flow.jitter or 0 for flow in run.flows), default=None)),
 
 It then shows in every output, and becomes the last figure in `comparison.csv` and `runs.csv`.
-A study draws it in `other.png`, unless the row names another `plot`.
+A study draws it in `other.png`, unless the row names another `plot`. Describe it in
+`docs/results.md`, whose table of figures a test compares with this one.
 
 `read` gets a `Result`, and may use its `scenario`, `summary` and `flows`. The fields of the last
 two are those of `Summary` and `FlowResult` in `summary.py`. It may use `table()` only if the figure
@@ -341,7 +342,7 @@ _TABLE = (
            plot="overhead-wire"),
     Figure("timing.slot.median_ms", "median slot", "ms of wall time", "2",
            outputs=_RUN | STUDY | PLOTS, when=values.times_messages, plot="timing"),
-    Figure("timing.slot.p99_ms", "shortest slot", "ms: the 99th percentile of wall time", "2",
+    Figure("timing.slot.p99_ms", "p99 slot", "ms of wall time, the 99th percentile", "2",
            outputs=_RUN | STUDY | PLOTS, when=values.times_messages, plot="timing"),
     Figure("timing.slot.mean_ms", "mean slot", "ms of wall time", "2",
            outputs=STUDY, when=values.times_messages, read=partial(values.phase_ms, phases=PHASES)),

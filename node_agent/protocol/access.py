@@ -6,7 +6,7 @@ from typing import NamedTuple
 class AccessKeys(NamedTuple):
     """How nodes get the air. The defaults are those of LGS on a conflict graph.
 
-    `docs/model.md` has the rules.
+    `docs/air.md` has the rules.
     """
 
     seed: int = 0

@@ -1,6 +1,6 @@
 """What link sharing does to the latency of bursts, as they grow.
 
-The factor 1 is the headline of docs/reproduction.md. Any other multiplies the rates of the bursty
+The factor 1 is the paper's load in docs/findings.md. Any other multiplies the rates of the bursty
 flows, and leaves the meshes, the streams and the bursts' times as they are. A change is that of the
 means, and its range is that of the changes in single meshes.
 """

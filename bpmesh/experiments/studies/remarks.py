@@ -75,7 +75,13 @@ def warning_lines(
         if len(places) > _MOST_PLACES:
             named.append("more in warnings.csv")
         where = f" ({'; '.join(named)})" if named else ""
-        yield f"in {sum(one.runs for one in same):,} of {runs:,} runs{where}: {same[0].text}"
+        affected = sum(one.runs for one in same)
+        whose = ", with the figures of the first" if affected > 1 and _has_figures(same[0]) else ""
+        yield f"in {affected:,} of {runs:,} runs{where}{whose}: {same[0].text}"
+
+
+def _has_figures(remark: Remark) -> bool:
+    return any(map(str.isdigit, remark.text))
 
 
 def _place(point: Mapping[str, Label], schemes: list[str], scheme: int) -> str:

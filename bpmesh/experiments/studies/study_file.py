@@ -50,7 +50,7 @@ Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 
 class StudyFile(Table):
-    """The keys of a study file, which `docs/studies.md` describes."""
+    """The keys of a study file, which `docs/keys.md` lists."""
 
     format: int = Field(default=FORMAT, ge=FORMAT, le=FORMAT)
     title: str | None = None
@@ -311,8 +311,11 @@ def _never_used(unused: list[dict[str, str]], scenarios: list[list[Keys]]) -> tu
     """Return the warnings of the keys that have an effect in no scenario that sets them."""
     lines = {key: line for own in unused for key, line in own.items()}
     for own, keys in zip(unused, itertools.chain(*scenarios), strict=True):
-        for key in _dotted("scenario", keys).keys() - own.keys():
-            lines.pop(key, None)
+        written = _dotted("scenario", keys)
+        for key in lines.keys() - own.keys():
+            # A warning may be of a whole table, as that of `routing.params` is.
+            if any(one == key or one.startswith(f"{key}.") for one in written):
+                del lines[key]
     return tuple(lines.values())
 
 

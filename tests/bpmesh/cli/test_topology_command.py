@@ -31,6 +31,11 @@ def mesh_of(graph):
     return read_topology(Scenario(topology=graph).topology, 1).mesh
 
 
+def test_rates_are_also_told_in_mbps(tmp_path):
+    shown = topology(saved(tmp_path, "source,target,mbps\na,b,54\nb,c,6.5\n"))
+    assert "(packets per slot), or 6.5 to 54 Mbit/s\n" in shown
+
+
 def test_it_describes_draws_and_exports(tmp_path):
     picture, export = tmp_path / "mesh.png", tmp_path / "mesh.graphml"
     shown = topology(saved(tmp_path, MOTES), "--range", 1, "--draw", picture, "--export", export)

@@ -99,7 +99,8 @@ def test_a_study_prints_and_stores_dropped_nodes_and_overload_once(tmp_path, cap
     (dropped,) = (line for line in said if "left out 2 nodes" in line)
     (overload,) = (line for line in said if "overloaded" in line)
     assert sum("sinks.idle has no effect" in line for line in said) == 1
-    assert overload.startswith("warning: in 4 of 6 runs (traffic.rate = 90; traffic.rate = 120): ")
+    assert overload.startswith("warning: in 4 of 6 runs (traffic.rate = 90; traffic.rate = 120), ")
+    assert "with the figures of the first: " in overload
 
     result = bpmesh.sweep(study, out=out)
     assert dropped[6:] in result.notes

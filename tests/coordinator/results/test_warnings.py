@@ -43,6 +43,17 @@ def test_a_study_warns_only_of_a_key_that_no_scenario_uses(tmp_path):
     assert line.startswith("overhead.header_bytes has no effect on the fast engine")
 
 
+@pytest.mark.parametrize("has_policy", [True, False])
+def test_a_study_warns_of_parameters_only_if_no_scheme_has_a_policy(has_policy, tmp_path):
+    shutil.copy(ROOT / "examples/congestion.py", tmp_path)
+    mine = "routing.policy = 'congestion.py'" if has_policy else "routing.bias = 'hops'"
+    (file := tmp_path / "study.toml").write_text(
+        f"[grid]\nrouting.params.gain = [0, 1]\n[schemes]\nMaxU = {{}}\nMine = {{ {mine} }}"
+    )
+    warnings = read_study(file, trust=True).warnings
+    assert [line.split()[0] for line in warnings] == ([] if has_policy else ["routing.params"])
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [

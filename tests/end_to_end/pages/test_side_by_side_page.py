@@ -32,7 +32,7 @@ def test_the_page_draws_overhead_and_time_against_the_number_of_nodes(browser, t
 
     on_sockets = by_rule(lambda run: run.control.socket.messages_per_node_slot)
     assert curves(browser, "Socket messages") == on_sockets
-    assert curves(browser, "Shortest slot") == by_rule(lambda run: run.timing.slot.p99_ms)
+    assert curves(browser, "P99 slot") == by_rule(lambda run: run.timing.slot.p99_ms)
     assert [row[0] for row in cells(browser, "#runs")] == list(runs)
     assert requests(browser) == [page.as_uri()]
 
