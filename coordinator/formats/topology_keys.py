@@ -56,7 +56,7 @@ def _wires(value: object) -> object:
 
 
 class Topology(Table):
-    """Where the mesh comes from, and how its file is read. docs/topologies.md has each key.
+    """Where the mesh comes from, and how its file is read. `docs/keys.md` has each key.
 
     A key that is None leaves the choice to the reader, which notes what it assumed.
     """

@@ -60,7 +60,7 @@ def _rising(steps: list[list[float]]) -> list[list[float]]:
 class Radio(Table):
     """`[radio]`: links, rates and interference follow from signal strengths.
 
-    `docs/air.md` defines the keys. `floor_db`, `link_db` and `sense_db` count in dB above the
+    `docs/keys.md` lists the keys. `floor_db`, `link_db` and `sense_db` count in dB above the
     noise.
     """
 

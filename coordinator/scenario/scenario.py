@@ -2,7 +2,7 @@
 
 `Scenario` mirrors a scenario file. Each TOML table is a frozen `Table`, whose fields are its keys
 with their defaults and bounds, and whose validators check the keys against each other.
-`docs/scenarios.md` says what the keys mean.
+`docs/keys.md` says what the keys mean.
 
 Where a default depends on the mesh, as that of `interference.model` does, it is None here, and
 `coordinator.world.building.build_world` settles it.

@@ -9,7 +9,7 @@ To add a selection rule:
    the rate otherwise, by a case in `_allocate`. It runs quicker with a case in `bound_utilities`.
 4. Run `tests/bpmesh/fast/test_fast.py`, which compares the engines on every rule. If you try it by
    hand, use a heavy load: under a light one, most rules send the same packets.
-5. Describe it in `docs/model.md` and `docs/scenarios.md`. `compare` now has one more column, so
+5. Describe it in `docs/model.md` and `docs/keys.md`. `compare` now has one more column, so
    update its help, and the test of its table in `tests/bpmesh/cli/test_run_command.py`.
 
 To add a scheduler:

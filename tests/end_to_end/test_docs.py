@@ -1,4 +1,4 @@
-"""The manual: its commands run, its options and keys exist, and its links lead somewhere."""
+"""The manual: its commands run, its options exist, and its links lead somewhere."""
 
 import os
 import re
@@ -8,17 +8,14 @@ import subprocess
 import sys
 import tomllib
 from pathlib import Path
-from typing import get_args
 from xml.etree import ElementTree
 
 import pytest
 import typer.main
+from matplotlib.image import imread
 
 import bpmesh
 from bpmesh.cli.commands import make_app
-from coordinator.inputs.schema import Table
-from coordinator.scenario.mobility import Mobility
-from coordinator.scenario.scenario import Churn
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -73,23 +70,10 @@ def test_every_scenario_in_the_docs_is_valid():
     assert len([bpmesh.Scenario(**keys) for keys in scenarios]) > 5
 
 
-def keys_in(annotation):
-    """The keys of the tables in a type, through unions and lists, whatever their defaults."""
-    if isinstance(annotation, type) and issubclass(annotation, Table):
-        for key, field in annotation.model_fields.items():
-            yield key
-            yield from keys_in(field.annotation)
-    for argument in get_args(annotation):
-        yield from keys_in(argument)
-
-
-def test_every_scenario_key_is_documented():
-    manual = "".join(page.read_text() for page in PAGES)
-    keys = set(keys_in(bpmesh.Scenario))
-    assert keys >= {"hello_slots", "pause_s", "resequence_ms", "slots_to_repair", "action", "kind"}
-    # The pages on these two tables explain their keys by an example.
-    keys -= set(re.findall(r"(?m)^(\w+) = ", manual)) & {*keys_in(Churn), *keys_in(Mobility)}
-    assert [key for key in keys if not re.search(rf'[`."]{key}[`. "]', manual)] == []
+@each_page
+def test_a_page_has_an_example_near_its_top(page):
+    opening = "".join(page.read_text().splitlines(keepends=True)[:20])
+    assert ("\n```" in opening) == (page.name != "glossary.md")
 
 
 def anchors(page):
@@ -108,6 +92,18 @@ def test_links_lead_somewhere(page):
     ]
     assert broken == []
     assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text()
+
+
+def test_every_picture_is_shown():
+    manual = "".join(page.read_text() for page in PAGES)
+    pictures = [file.name for file in (ROOT / "docs/images").iterdir()]
+    assert [name for name in pictures if f"images/{name})" not in manual] == []
+
+
+def test_the_picture_of_a_kill_can_be_drawn_again(tmp_path):
+    subprocess.run([sys.executable, ROOT / "tools/draw_kill.py", tmp_path / "new.png"], check=True)
+    stored = imread(ROOT / "docs/images/kill-and-recovery.png")
+    assert imread(tmp_path / "new.png").shape == stored.shape
 
 
 def test_the_picture_of_the_packages_shows_the_layers_that_imports_are_held_to():

@@ -61,11 +61,19 @@ def test_an_installed_copy_runs(source, tmp_path):
     for_image = {"bpmesh/image" / file.relative_to(ROOT) for file in loose if file.is_file()}
     assert files(site) == files(ROOT) | shipped | for_image
     elsewhere = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
+    program = site / "bin" / "bpmesh"
     where = call(sys.executable, "-c", "import node_agent as n; print(n.__file__)", **elsewhere)
     assert where.startswith(str(site))
-    output = call(site / "bin" / "bpmesh", "run", "--slots", 50, **elsewhere)
+    output = call(program, "run", "--slots", 50, **elsewhere)
     assert bpmesh.run(bpmesh.Scenario(slots=50), engine="memory").digest in output
+    assert "A node was killed" in call(program, "demo", "--out", "demo", **elsewhere)
+    call(program, "report", "demo", **elsewhere)
+    assert (
+        bpmesh.Result.load(tmp_path / "demo").digest in (tmp_path / "demo/report.html").read_text()
+    )
+    call(program, "compose", "--nodes", 3, "--out", "mesh/compose.yaml", **elsewhere)
+    assert list((tmp_path / "mesh/compose.bpmesh").rglob("Dockerfile"))
     assert "--coordinator" in call(site / "bin" / "bpmesh-agent", "--help", **elsewhere)
-    listing = call(site / "bin" / "bpmesh", "examples", "mine", **elsewhere)
+    listing = call(program, "examples", "mine", **elsewhere)
     assert {file.name for file in (tmp_path / "mine").iterdir()} == {file.name for file in shipped}
     assert all(example.command in listing for example in listed())

@@ -188,5 +188,8 @@ def test_the_manual_lists_the_keys_of_each_preset():
     assert {key for key, *_ in table} >= {*presets.KEYS["guided"], *presets.KEYS["wifi"]}
     for key, *cells in table:
         for preset, cell in zip(("guided", "wifi"), cells, strict=True):
-            value = attrgetter(key)(converted(Scenario(**SMALL), preset))
+            scenario = converted(Scenario(**SMALL), preset)
+            value = attrgetter(key)(scenario)
+            if key == "control.hello_slots":
+                value /= scenario.period  # Users write this key in long slots.
             assert value == (parse_value(cell.strip(" `")) if cell.strip() else None), key
