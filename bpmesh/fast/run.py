@@ -277,6 +277,7 @@ class Run:
             slots=self.slot,
             digest=sums.digest.hex(),
             early_digest=sums.digest.early_hex(),
+            early_slots=sums.digest.early_slots,
             conflicts=int(self.queues.counters[arrays.CONFLICTS]),
             flows=sums.flow_counts(self.flows, log),
             routes=sums.routes(),

@@ -141,6 +141,7 @@ class Instruments:
             slots=self.slots,
             digest=transmissions.digest.hex(),
             early_digest=transmissions.digest.early_hex(),
+            early_slots=transmissions.digest.early_slots,
             conflicts=self._conflicts,
             flows=self.ledger.flow_counts(),
             routes=transmissions.routes(),

@@ -151,15 +151,15 @@ class Digest:
 
     def __init__(self, early_slots: int | None = None) -> None:
         self._hash = hashlib.sha256()
-        self._early_slots = early_slots
+        self.early_slots = early_slots
         self._early_hash = hashlib.sha256()
 
     def update(self, rows: ArrayLike) -> None:
         """Add (slot, source, target, destination, packets) rows, sorted, with nodes by index."""
         table = np.ascontiguousarray(rows, dtype="<i8")
         self._hash.update(table.tobytes())
-        if self._early_slots is not None and len(table):
-            self._early_hash.update(table[table[:, 0] < self._early_slots].tobytes())
+        if self.early_slots is not None and len(table):
+            self._early_hash.update(table[table[:, 0] < self.early_slots].tobytes())
 
     def hex(self) -> str:
         """The digest of all rows so far, in hexadecimal."""
@@ -167,10 +167,10 @@ class Digest:
 
     def early_hex(self) -> str | None:
         """The same for the rows of the first `early_slots` slots, if that was given."""
-        return None if self._early_slots is None else self._early_hash.hexdigest()
+        return None if self.early_slots is None else self._early_hash.hexdigest()
 
     def __deepcopy__(self, _: object) -> "Digest":
-        twin = Digest(self._early_slots)
+        twin = Digest(self.early_slots)
         twin._hash = self._hash.copy()
         twin._early_hash = self._early_hash.copy()
         return twin
@@ -231,6 +231,8 @@ class Counts:
     capture: Captured | None = None
     early_digest: str | None = None
     """In the repeat of a run that ended early: the digest over the slots of that run."""
+    early_slots: int | None = None
+    """The number of those slots."""
 
 
 class SlotRow(NamedTuple):

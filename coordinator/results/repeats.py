@@ -70,6 +70,8 @@ def _likely_cause(world: World, then: Summary, now: Summary) -> str:
     if steered := then.steered or now.steered:
         run = "that" if then.steered else "this"
         return f"{run} run was steered from outside ({', '.join(steered)}), so it cannot repeat"
+    if now.early_slots is not None and now.early_slots != then.slots:
+        return "that run was still going on when this one began; repeat it once it has ended"
     if now.faults.unplanned > then.faults.unplanned:
         return "this run had an unplanned fault of its own"
     if now.faults.unplanned < then.faults.unplanned:

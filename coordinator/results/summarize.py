@@ -148,6 +148,7 @@ def summarize(
         slots=counts.slots,
         digest=counts.digest,
         early_digest=counts.early_digest,
+        early_slots=counts.early_slots,
         conflicts=counts.conflicts,
         failed_transmissions=int(counts.link_failed.sum()),
         packets=PacketFates(**totals),

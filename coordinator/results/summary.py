@@ -105,6 +105,8 @@ class Summary(Record):
     digest: str
     early_digest: str | None = None
     """In the repeat of a run that ended early: the digest over the slots of that run."""
+    early_slots: int | None = None
+    """The number of those slots."""
     conflicts: int
     failed_transmissions: int = 0
     packets: PacketFates

@@ -1,11 +1,13 @@
 """A repeat says that it has given the stored digest, also if the stored run ended early."""
 
 import json
+import shutil
 
 import pytest
 
 import bpmesh
 from bpmesh.api import execute, make_launcher, prepare
+from coordinator.results.repeats import difference
 from coordinator.running.observer import Observer
 from tests.support import command
 
@@ -52,3 +54,13 @@ def test_the_command_says_how_many_slots_it_has_checked(interrupted, tmp_path):
     ended = command("run", interrupted.folder, "--engine", "memory", cwd=tmp_path)
     assert f"over the {interrupted.summary.slots} slots after which that run ended" in ended.stdout
     assert "warning" not in ended.stderr
+
+
+def test_the_repeat_of_a_run_that_still_goes_on_says_so(interrupted, tmp_path):
+    live = shutil.copytree(interrupted.folder, tmp_path / "live")
+    world = prepare(bpmesh.Scenario.load(live), "memory")
+    repeat = execute(world, make_launcher(world, "memory"))
+    ended = bpmesh.run(SCENARIO, engine="memory", out=tmp_path / "ended")
+    shutil.copytree(ended.folder, live, dirs_exist_ok=True)
+    (line,) = difference(world, repeat)
+    assert line.endswith("was still going on when this one began; repeat it once it has ended")
